@@ -1,0 +1,30 @@
+//! The 20 services: 14 singletons, the transient `Job`, and five scoped ones,
+//! `Handler → Service → (RepoA, RepoB) → Tx`.
+
+mod describe;
+mod services;
+mod singletons;
+mod transaction;
+
+pub(crate) use describe::describe;
+pub use describe::{Describe, Node};
+pub(crate) use services::services;
+pub use singletons::*;
+pub use transaction::Transaction;
+
+/// The graph over `Arc`, for contenders that call `Tx::finalize` themselves.
+pub mod finalized {
+    super::services!(std::sync::Arc);
+}
+
+/// The graph over `Arc`, for contenders whose only finalizer is `Drop`.
+pub mod dropped {
+    super::services!(std::sync::Arc);
+
+    impl Drop for Tx {
+        #[inline]
+        fn drop(&mut self) {
+            self.finalize();
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! Turns a contender's trait implementations into named workloads and their checks.
+
+use std::{hint::black_box, marker::PhantomData};
+
+use super::{Discard, Driver, Requests, Scopes, Singletons, check};
+
+/// The workloads that contenders have in common.
+pub mod names {
+    pub const SINGLETON: &str = "singleton";
+    pub const EIGHT: &str = "eight";
+    pub const SCOPED: &str = "scoped";
+    pub const EMPTY_SCOPE: &str = "empty_scope";
+    pub const REQUEST: &str = "request";
+    pub const TRANSIENT: &str = "transient";
+    pub const BUILD: &str = "build";
+    pub const SINGLETON_SHARED: &str = "singleton_2t_shared";
+    pub const SINGLETON_OWN: &str = "singleton_2t_own";
+    pub const REQUEST_SHARED: &str = "request_2t_shared";
+    pub const REQUEST_OWN: &str = "request_2t_own";
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    /// The library under test.
+    Subject,
+    RunTime,
+    CompileTime,
+    Baseline,
+}
+
+pub struct Workload {
+    pub name: &'static str,
+    pub two_threads: bool,
+    /// Operations in one iteration. Figures are per operation.
+    pub operations: u32,
+    pub(super) run: Box<dyn Fn(Driver<'_>)>,
+}
+
+/// One row of the report.
+pub struct Contender {
+    /// The first half of a measurement's id. A crate's name gets its version in the report.
+    pub id: &'static str,
+    pub label: &'static str,
+    pub kind: Kind,
+    pub notes: Vec<&'static str>,
+    pub workloads: Vec<Workload>,
+    checks: Vec<fn(&str)>,
+}
+
+impl Contender {
+    /// The id of a measurement, as filters and targets spell it.
+    pub fn id_of(&self, workload: &str) -> String {
+        format!("{}/{workload}", self.id)
+    }
+
+    /// Panics unless this contender does the same work as the others.
+    pub fn check(&self) {
+        self.checks.iter().for_each(|check| check(self.id));
+    }
+}
+
+/// Builds the [`Contender`] for the container `C`.
+pub struct Entry<C>(Contender, PhantomData<C>);
+
+impl<C> Entry<C> {
+    pub fn new(id: &'static str, kind: Kind) -> Self {
+        let contender = Contender {
+            id,
+            label: id,
+            kind,
+            notes: Vec::new(),
+            workloads: Vec::new(),
+            checks: Vec::new(),
+        };
+        Self(contender, PhantomData)
+    }
+
+    pub fn label(mut self, label: &'static str) -> Self {
+        self.0.label = label;
+        self
+    }
+
+    /// Tells the report's reader how this contender is used, or what it cannot do.
+    pub fn note(mut self, note: &'static str) -> Self {
+        self.0.notes.push(note);
+        self
+    }
+
+    /// Adds a single-thread workload: `run` sets up, then calls [`Driver::run`] once.
+    pub fn workload(self, name: &'static str, run: impl Fn(Driver<'_>) + 'static) -> Self {
+        self.push(name, false, 1, run)
+    }
+
+    pub fn finish(self) -> Contender {
+        self.0
+    }
+
+    fn push(
+        mut self,
+        name: &'static str,
+        two_threads: bool,
+        operations: u32,
+        run: impl Fn(Driver<'_>) + 'static,
+    ) -> Self {
+        let taken = self.0.workloads.iter().any(|other| other.name == name);
+        assert!(!taken, "{} is registered twice", self.0.id_of(name));
+        let run = Box::new(run);
+        self.0.workloads.push(Workload {
+            name,
+            two_threads,
+            operations,
+            run,
+        });
+        self
+    }
+
+    fn checked_by(mut self, check: fn(&str)) -> Self {
+        self.0.checks.push(check);
+        self
+    }
+
+    /// Adds the singleton workload of another container, under `name`.
+    pub fn singleton_of<D: Singletons>(self, name: &'static str) -> Self {
+        self.checked_by(check::singletons::<D>)
+            .on_one_thread(name, 1, singleton::<D>)
+    }
+
+    /// Adds the eight-singleton workload of another container, under `name`.
+    pub fn eight_of<D: Singletons>(self, name: &'static str) -> Self {
+        self.checked_by(check::singletons::<D>)
+            .on_one_thread(name, 8, |container: &D| container.eight(&mut Discard))
+    }
+
+    /// Adds the request workload of another container, under `name`.
+    pub fn request_of<D: Requests>(self, name: &'static str) -> Self {
+        self.checked_by(check::requests::<D>)
+            .on_one_thread(name, 1, request::<D>)
+    }
+
+    fn on_one_thread<D: Singletons>(
+        self,
+        name: &'static str,
+        operations: u32,
+        operation: impl Fn(&D) + Copy + 'static,
+    ) -> Self {
+        self.push(name, false, operations, move |driver| {
+            let container = &warm::<D>();
+            driver.run(move || operation(container));
+        })
+    }
+}
+
+impl<C: Singletons> Entry<C> {
+    /// Adds singleton, on one thread and two, and eight in turn.
+    pub fn singletons(self) -> Self {
+        self.singleton_of::<C>(names::SINGLETON)
+            .eight_of::<C>(names::EIGHT)
+            .on_two_threads(
+                names::SINGLETON_SHARED,
+                names::SINGLETON_OWN,
+                singleton::<C>,
+            )
+    }
+
+    /// Adds request, on one thread and two, and transient.
+    pub fn requests(self) -> Self
+    where
+        C: Requests,
+    {
+        self.request_of::<C>(names::REQUEST)
+            .on_two_threads(names::REQUEST_SHARED, names::REQUEST_OWN, request::<C>)
+            .checked_by(check::transients::<C>)
+            .on_one_thread(names::TRANSIENT, 1, |container: &C| {
+                black_box(container).transient(&mut Discard);
+            })
+    }
+
+    /// Adds scoped and empty scope.
+    pub fn scopes(self) -> Self
+    where
+        C: Scopes,
+    {
+        let entry = self
+            .checked_by(check::scopes::<C>)
+            .workload(names::SCOPED, |driver| {
+                let container = warm::<C>();
+                let mut scope = container.open();
+                container.fill(&mut scope);
+                let open = &scope;
+                C::scoped(open, &mut Discard);
+                driver.run(move || C::scoped(black_box(open), &mut Discard));
+                C::close(scope);
+            });
+        if !C::CAN_BE_EMPTY {
+            return entry;
+        }
+        entry.on_one_thread(names::EMPTY_SCOPE, 1, |container: &C| {
+            C::close(black_box(black_box(container).open()));
+        })
+    }
+
+    /// Adds build: register, build and drop.
+    pub fn builds(self) -> Self {
+        self.workload(names::BUILD, |driver| driver.run(C::build))
+    }
+
+    fn on_two_threads(
+        self,
+        shared: &'static str,
+        own: &'static str,
+        operation: impl Fn(&C) + Copy + Sync + 'static,
+    ) -> Self {
+        self.push(shared, true, 1, move |driver| {
+            let container = warm::<C>();
+            driver.run_on_two_threads(|| &container, operation);
+        })
+        // Each thread builds its own, so that the two containers are not neighbours in memory.
+        .push(own, true, 1, move |driver| {
+            driver.run_on_two_threads(warm::<C>, operation)
+        })
+    }
+}
+
+fn warm<C: Singletons>() -> C {
+    let container = C::build();
+    container.all(&mut Discard);
+    container
+}
+
+#[inline(always)]
+fn singleton<C: Singletons>(container: &C) {
+    black_box(container).singleton(&mut Discard);
+}
+
+#[inline(always)]
+fn request<C: Requests>(container: &C) {
+    black_box(container).request(&mut Discard);
+}

@@ -1,0 +1,72 @@
+//! The command line.
+
+use std::{num::NonZeroU32, path::PathBuf, time::Duration};
+
+pub const USAGE: &str = "\
+usage: cargo run --release --manifest-path benches/peers/Cargo.toml -- [OPTIONS]
+
+  --rounds N     interleaved rounds (default 5)
+  --time MS      milliseconds for one measurement in one round (default 200)
+  --filter A,B   run only the ids that contain A or B, and print without writing;
+                 a trailing $ anchors a pattern to the end of the id
+  --out DIR      write performance.md and performance.svg there instead of docs/
+  --list         print the ids, which have the form contender/workload
+  --help         print this text";
+
+/// Tells a child process to run one round into the directory that follows.
+pub const ROUND_FLAG: &str = "--round-into";
+
+pub enum Action {
+    Report,
+    List,
+    Help,
+    Round(PathBuf),
+}
+
+pub struct Options {
+    pub action: Action,
+    pub rounds: u32,
+    pub time: Duration,
+    pub filters: Vec<String>,
+    pub out: PathBuf,
+}
+
+impl Options {
+    pub fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Self, String> {
+        let mut options = Self {
+            action: Action::Report,
+            rounds: 5,
+            time: Duration::from_millis(200),
+            filters: Vec::new(),
+            out: concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs").into(),
+        };
+        while let Some(flag) = arguments.next() {
+            let mut value = || arguments.next().ok_or(format!("{flag} needs a value"));
+            let mut number = || {
+                let parsed = value()?.parse().map(NonZeroU32::get);
+                parsed.map_err(|_| format!("{flag} needs a whole number above zero"))
+            };
+            match flag.as_str() {
+                "--rounds" => options.rounds = number()?,
+                "--time" => options.time = Duration::from_millis(number()?.into()),
+                "--filter" => options
+                    .filters
+                    .extend(value()?.split(',').map(String::from)),
+                "--out" => options.out = value()?.into(),
+                "--list" => options.action = Action::List,
+                "--help" | "-h" => options.action = Action::Help,
+                ROUND_FLAG => options.action = Action::Round(value()?.into()),
+                _ => return Err(format!("unknown option {flag}\n\n{USAGE}")),
+            }
+        }
+        Ok(options)
+    }
+
+    pub fn selects(&self, id: &str) -> bool {
+        let matches = |pattern: &String| match pattern.strip_suffix('$') {
+            Some(end) => id.ends_with(end),
+            None => id.contains(pattern),
+        };
+        self.filters.is_empty() || self.filters.iter().any(matches)
+    }
+}
