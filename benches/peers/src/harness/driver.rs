@@ -38,6 +38,7 @@ impl Driver<'_> {
         (self.0)(&mut |iterations| {
             let ready = AtomicUsize::new(0);
             let work = || {
+                let _inherited = take_inherited_blocks();
                 let prepared = prepare();
                 let container = prepared.borrow();
                 let mut step = || operation(container);
@@ -59,6 +60,14 @@ impl Driver<'_> {
             a.1.max(b.1) - a.0.min(b.0)
         });
     }
+}
+
+/// A new thread frees a few blocks that its parent allocated, and the allocator hands those out
+/// first. They lie next to the other thread's, so using them would share cache lines by accident.
+fn take_inherited_blocks() -> Vec<Vec<u8>> {
+    // glibc keeps up to seven blocks a thread for each 16-byte size class up to about 1 KiB.
+    let sizes = (8..=1032).step_by(16).flat_map(|size| [size; 7]);
+    black_box(sizes.map(Vec::with_capacity).collect())
 }
 
 // A function of its own, so that each loop is compiled alone and shows by name in a profile.
