@@ -13,7 +13,7 @@ pub fn contender() -> Contender {
     Entry::<App>::new("dependency-injector", Kind::RunTime)
         .note("It has no scoped lifetime and no finalizers: the five services are wired by hand into a pooled child, and `Tx` is finalized by hand.")
         .note("Factories cannot resolve, so the transient's captures its singletons.")
-        .note("The build registers 15 services and checks nothing.")
+        .note("The build registers 15 services and checks nothing. Every registration bumps one global counter, so threads contend even with a container each.")
         .singletons()
         .scopes()
         .requests()

@@ -12,7 +12,7 @@ use crate::{
 pub fn contender() -> Contender {
     Entry::<App>::new("more-di", Kind::RunTime)
         .note("Feature `async`, which makes it thread-safe. It has no finalizers, so `Tx` uses `Drop`.")
-        .note("The build checks the graph.")
+        .note("The build checks the graph. Each resolve copies and hashes the type's name, so its cost grows with the name.")
         .singletons()
         .scopes()
         .requests()

@@ -9,7 +9,7 @@ use crate::{
 
 pub fn contender() -> Contender {
     Entry::<App>::new("nject", Kind::CompileTime)
-        .note("Scoped services cannot borrow each other, so only `Tx` is scoped and the other four are made by value at each resolve; \"scoped\" resolves `Tx`.")
+        .note("A scope is one struct, whose fields cannot borrow each other, so only `Tx` is scoped and the other four are made by value at each resolve; \"scoped\" resolves `Tx`.")
         .note("Opening a scope makes `Tx`, so no scope is empty. It has no finalizers, so `Tx` uses `Drop`.")
         .singletons()
         .scopes()

@@ -5,9 +5,10 @@ use std::{
     collections::BTreeMap,
     io,
     process::{Command, Stdio},
+    time::Duration,
 };
 
-use super::{Driver, Workload};
+use super::{Driver, Workload, driver::Batch};
 
 const WARM_UP: u64 = 8;
 const ITERATIONS: u32 = 64;
@@ -15,12 +16,16 @@ const ITERATIONS: u32 = 64;
 /// Allocations per operation once `workload` is warm. `total` reads the allocator's running count.
 pub fn count(workload: &Workload, total: impl Fn() -> u64) -> f64 {
     let mut made = 0;
-    (workload.run)(Driver(&mut |batch| {
+    let measure = &mut |batch: Batch<'_>| {
         batch(WARM_UP);
         let before = total();
         batch(ITERATIONS.into());
         made = total() - before;
-    }));
+    };
+    (workload.run)(Driver {
+        measure,
+        sample_time: Duration::ZERO,
+    });
     made as f64 / f64::from(ITERATIONS * workload.operations)
 }
 

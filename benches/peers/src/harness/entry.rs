@@ -2,7 +2,7 @@
 
 use std::{hint::black_box, marker::PhantomData};
 
-use super::{Discard, Driver, Requests, Scopes, Singletons, check};
+use super::{Discard, Driver, Requests, Scopes, Singletons, check, two_threads};
 
 /// The workloads that contenders have in common.
 pub mod names {
@@ -210,13 +210,13 @@ impl<C: Singletons> Entry<C> {
         own: &'static str,
         operation: impl Fn(&C) + Copy + Sync + 'static,
     ) -> Self {
-        self.push(shared, true, 1, move |driver| {
+        self.push(shared, true, two_threads::OPERATIONS, move |driver| {
             let container = warm::<C>();
-            driver.run_on_two_threads(|| &container, operation);
+            two_threads::run(driver, || &container, operation);
         })
         // Each thread builds its own, so that the two containers are not neighbours in memory.
-        .push(own, true, 1, move |driver| {
-            driver.run_on_two_threads(warm::<C>, operation)
+        .push(own, true, two_threads::OPERATIONS, move |driver| {
+            two_threads::run(driver, warm::<C>, operation)
         })
     }
 }

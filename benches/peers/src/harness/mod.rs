@@ -6,6 +6,7 @@ mod driver;
 mod entry;
 mod interface;
 pub mod timing;
+mod two_threads;
 
 pub use driver::Driver;
 pub use entry::{Contender, Entry, Kind, Workload, names};

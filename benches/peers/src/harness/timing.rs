@@ -14,10 +14,10 @@ use std::{
 
 use criterion::{Criterion, SamplingMode};
 
-use super::{Contender, Driver, Workload};
+use super::{Contender, Driver, Workload, driver::Batch};
 use crate::options::{Options, ROUND_FLAG};
 
-const SAMPLES: usize = 15;
+const SAMPLES: u32 = 15;
 /// Resampling only yields confidence intervals, which the report does not use.
 const RESAMPLES: usize = 1001;
 
@@ -92,7 +92,7 @@ pub fn run_round(contenders: &[Contender], options: &Options, directory: &Path) 
     let mut criterion = Criterion::default()
         .without_plots()
         .output_directory(directory)
-        .sample_size(SAMPLES)
+        .sample_size(SAMPLES as usize)
         .nresamples(RESAMPLES)
         .warm_up_time(options.time / 4)
         .measurement_time(options.time);
@@ -100,12 +100,16 @@ pub fn run_round(contenders: &[Contender], options: &Options, directory: &Path) 
     let mut order: Vec<_> = selected(contenders, options).collect();
     order.sort_by_key(|(_, workload)| workload.name);
     for (contender, workload) in order {
-        (workload.run)(Driver(&mut |batch| {
+        let measure = &mut |batch: Batch<'_>| {
             let mut group = criterion.benchmark_group(contender.id);
-            // Equal samples: linear sampling starts with some too short for two threads to overlap.
+            // Equal samples: linear sampling starts with some too short to give a steady median.
             group.sampling_mode(SamplingMode::Flat);
             group.bench_function(workload.name, |bencher| bencher.iter_custom(&mut *batch));
-        }));
+        };
+        (workload.run)(Driver {
+            measure,
+            sample_time: options.time / SAMPLES,
+        });
     }
 }
 
