@@ -1,0 +1,215 @@
+use super::handle::Handle;
+use super::resolving::{self, resolving_methods};
+use super::scope::Scope;
+use crate::check;
+use crate::close::{self, Job};
+use crate::ending::{Ending, Outcome};
+use crate::error::{BuildError, CloseError, CloseFailure, ResolveError};
+use crate::key::{Key, SlotId};
+use crate::memory::Ref;
+use crate::register::Builder;
+use crate::resolve::{self, Wanted};
+use crate::state::{Root, RootPin, Site, VersionPin};
+use crate::sync::OrderingArc;
+use crate::table::Plan;
+use std::error::Error;
+use std::fmt;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// A checked, frozen set of services. It owns the singletons and opens scopes.
+///
+/// Clones share everything. Dropping the last one closes the container, and with it every scope
+/// that is still open.
+#[derive(Clone)]
+pub struct Container(OrderingArc<Owner>);
+
+struct Owner {
+    root: RootPin,
+    // Declared last: with `root` gone, the close can drop each singleton right after its finalizer.
+    _close: CloseOnDrop,
+}
+
+struct CloseOnDrop(Option<RootPin>);
+
+impl Drop for CloseOnDrop {
+    fn drop(&mut self) {
+        self.0.take().into_iter().for_each(close::abandon_container);
+    }
+}
+
+impl Builder {
+    /// Checks the wiring and freezes it. No constructor runs.
+    ///
+    /// The error lists every missing dependency, cycle, captive dependency and duplicate, with the
+    /// file and line of each registration.
+    pub fn build(self) -> Result<Container, BuildError> {
+        let checked = check::check(self.entries, self.rules, self.mistakes)?;
+        let root = Root::start(Plan::new(checked), self.hooks);
+        let _close = CloseOnDrop(Some(root.clone()));
+        Ok(Container(OrderingArc::new(Owner { root, _close })))
+    }
+}
+
+impl Container {
+    /// An empty set of registrations.
+    pub fn builder() -> Builder {
+        Builder::default()
+    }
+
+    #[inline]
+    pub(crate) fn root(&self) -> &RootPin {
+        &self.0.root
+    }
+
+    #[inline]
+    fn warm<T: ?Sized + 'static>(&self) -> Option<Ref<'_, T>> {
+        self.root().warm()
+    }
+
+    #[inline]
+    fn site(&self) -> Option<Site<'_>> {
+        self.root().is_open().then(|| self.root().site())
+    }
+
+    resolving_methods!();
+
+    /// Opens a scope. Once a close or a shutdown has begun, the scope is already closed.
+    #[inline]
+    pub fn scope(&self) -> Scope {
+        Scope(self.root().open_scope())
+    }
+
+    /// Looks up a singleton ahead of time. It is built at the handle's first use.
+    pub fn handle<T: ?Sized + Send + Sync + 'static>(&self) -> Result<Handle<T>, ResolveError> {
+        let (site, slot) = resolving::locate(self.site(), Wanted::of::<T>(), None)?;
+        Handle::new(site.root, slot)
+    }
+
+    /// Whether anything answers `key`.
+    pub fn is_registered(&self, key: &Key) -> bool {
+        !self.root().plan.directory.find_key(key).is_empty()
+    }
+
+    /// Builds every singleton, in dependency order, so that no request pays for a first use.
+    ///
+    /// It stops at the first error. What was built stays, and is finalized at the close.
+    pub fn warm_up(&self) -> Result<(), ResolveError> {
+        let (version, singletons) = self.singletons()?;
+        resolve::build_all(version.site(), &singletons)
+    }
+
+    /// Like [`warm_up`](Self::warm_up), and runs independent async constructors concurrently.
+    ///
+    /// To set a time limit, wrap it in your executor's timeout. That cancels the constructors in
+    /// progress, as an error does.
+    pub async fn warm_up_async(&self) -> Result<(), ResolveError> {
+        let (version, singletons) = self.singletons()?;
+        resolve::build_all_async(version.site(), &singletons).await
+    }
+
+    fn singletons(&self) -> Result<(VersionPin, Vec<SlotId>), ResolveError> {
+        let plan = &self.root().plan;
+        let version =
+            self.root().pin_current().ok_or_else(|| ResolveError::closed(&Key::of::<Self>()))?;
+        let is_wanted =
+            |&id: &SlotId| plan.slot(id).is_singleton() && !plan.slot(id).entry.displaced;
+        Ok((version, plan.order.iter().copied().filter(is_wanted).collect()))
+    }
+
+    /// How many scopes are open, children included. This takes a lock and visits every scope.
+    pub fn open_scopes(&self) -> usize {
+        self.root().open_scopes()
+    }
+
+    /// How many versions besides the current one have yet to be finalized.
+    pub fn draining_versions(&self) -> usize {
+        self.root().draining_versions()
+    }
+
+    /// Sends `error` to the [hook](Builder::on_error). For integrations that have no caller to tell.
+    pub fn report(&self, error: &(dyn Error + Send + Sync + 'static)) {
+        self.root().hooks.report(error);
+    }
+
+    /// Closes the scopes that are still open, then finalizes the singletons, newest first.
+    ///
+    /// This never waits. From the first async finalizer on, the work goes to the
+    /// [spawner](Builder::spawner). If scopes were open, the error says how many; when there is no
+    /// error, the [hook](Builder::on_error) is told.
+    pub fn close(self) -> Result<(), CloseError> {
+        let root = self.root().shared().clone();
+        self.close_with(Outcome::Success).map(|open| report_open_scopes(&root, open))
+    }
+
+    /// Like [`close`](Self::close), and waits for async finalizers and running constructors.
+    ///
+    /// It also finishes whatever earlier closes left for want of a spawner.
+    pub async fn close_async(self) -> Result<(), CloseError> {
+        let root = self.root().shared().clone();
+        let open = self.close_async_with(Outcome::Success).await?;
+        report_open_scopes(&root, open);
+        Ok(())
+    }
+
+    /// Like [`close`](Self::close), with an outcome or a deadline. Returns how many scopes were open.
+    pub fn close_with(self, ending: impl Into<Ending>) -> Result<usize, CloseError> {
+        match self.begin_close(ending.into(), false) {
+            Some((job, open)) => conclude(job.run(), open),
+            None => Ok(0),
+        }
+    }
+
+    /// Like [`close_async`](Self::close_async), with an outcome or a deadline. Returns how many
+    /// scopes were open.
+    pub fn close_async_with(
+        self,
+        ending: impl Into<Ending>,
+    ) -> impl Future<Output = Result<usize, CloseError>> + Send + 'static {
+        let ending = ending.into();
+        async move {
+            match self.begin_close(ending, true) {
+                Some((job, open)) => conclude(job.run_async().await, open),
+                None => Ok(0),
+            }
+        }
+    }
+
+    /// Shuts down gracefully: admits no new scopes, waits for the open ones, then closes.
+    ///
+    /// Open scopes keep working meanwhile, and may open children. At `deadline` those left are
+    /// closed as abandoned, and their number is returned. The deadline binds finalizers too.
+    pub async fn shutdown(self, deadline: Option<Instant>) -> Result<usize, CloseError> {
+        close::wait_for_scopes(self.root(), deadline).await;
+        let outcome = Outcome::Success;
+        self.close_async_with(Ending { outcome, deadline }).await
+    }
+
+    /// Gives up this clone before any finalizer runs.
+    fn begin_close(self, ending: Ending, take_over: bool) -> Option<(Job, usize)> {
+        close::begin_container(self.root(), ending, take_over)
+    }
+}
+
+fn conclude(mut failures: Vec<CloseFailure>, open_scopes: usize) -> Result<usize, CloseError> {
+    if open_scopes > 0 && !failures.is_empty() {
+        failures.push(CloseFailure::scopes_open(open_scopes));
+    }
+    CloseError::check(failures).map(|()| open_scopes)
+}
+
+fn report_open_scopes(root: &Arc<Root>, open_scopes: usize) {
+    if open_scopes > 0 {
+        root.hooks.report_failures(vec![CloseFailure::scopes_open(open_scopes)]);
+    }
+}
+
+impl fmt::Debug for Container {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Container").field("is_open", &self.root().is_open()).finish_non_exhaustive()
+    }
+}
+
+// A constructor or finalizer that panics leaves the container as it was.
+impl std::panic::UnwindSafe for Container {}
+impl std::panic::RefUnwindSafe for Container {}

@@ -1,0 +1,108 @@
+use crate::error::{ResolveError, ResolveErrorKind};
+use crate::key::{Key, SlotId};
+use crate::memory::{Dep, Node};
+use crate::resolve;
+use crate::state::{Root, RootPin};
+use crate::sync::Cache;
+use std::fmt;
+use std::sync::{Arc, Weak};
+
+/// One singleton, looked up ahead of time. It follows swaps, at one atomic load per use.
+///
+/// Give each thread or task its own clone. A handle does not keep the container open, and an idle
+/// one delays no finalizer. It does keep the instance it last returned in memory.
+pub struct Handle<T: ?Sized> {
+    beacon: Cache<()>,
+    /// The address of the beacon under which `service` was resolved, or zero.
+    seen: usize,
+    service: Option<Dep<T>>,
+    root: Weak<Root>,
+    slot: SlotId,
+}
+
+impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
+    pub(super) fn new(root: &RootPin, id: SlotId) -> Result<Self, ResolveError> {
+        let slot = root.plan.slot(id);
+        if !slot.is_singleton() {
+            let rest = format!(
+                "is {}, and only a singleton has a handle. Use `get` on a scope",
+                slot.effective.lifetime
+            );
+            return Err(ResolveError::about(ResolveErrorKind::Unsupported, slot.key(), rest));
+        }
+        Ok(Self {
+            beacon: Cache::new(root.beacon()),
+            seen: 0,
+            service: None,
+            root: root.downgrade(),
+            slot: id,
+        })
+    }
+
+    /// The current instance. At first use, and after a swap, this builds it if need be.
+    #[inline]
+    pub fn get(&mut self) -> Result<&T, ResolveError> {
+        let beacon = self.load_beacon();
+        if beacon != self.seen {
+            self.refresh(beacon)?;
+        }
+        Ok(self.current())
+    }
+
+    /// Like [`get`](Self::get), and can run async constructors.
+    pub async fn get_async(&mut self) -> Result<&T, ResolveError> {
+        let beacon = self.load_beacon();
+        if beacon != self.seen {
+            let root = self.forget()?;
+            let service = Box::pin(resolve::share_async(root.site(), self.slot)).await?;
+            self.remember(beacon, service);
+        }
+        Ok(self.current())
+    }
+
+    #[inline]
+    fn load_beacon(&mut self) -> usize {
+        Arc::as_ptr(self.beacon.load()).addr()
+    }
+
+    #[inline]
+    fn current(&self) -> &T {
+        self.service.as_ref().expect("set together with `seen`")
+    }
+
+    #[cold]
+    fn refresh(&mut self, beacon: usize) -> Result<(), ResolveError> {
+        let root = self.forget()?;
+        self.remember(beacon, resolve::share(root.site(), self.slot)?);
+        Ok(())
+    }
+
+    /// The old beacon's address may be reused from here on, so it must not stay in `seen`.
+    fn forget(&mut self) -> Result<RootPin, ResolveError> {
+        self.seen = 0;
+        self.service = None;
+        Root::pin(&self.root).ok_or_else(|| ResolveError::closed(&Key::of::<T>()))
+    }
+
+    fn remember(&mut self, beacon: usize, service: Node) {
+        self.service = Some(Dep::from_node(service));
+        self.seen = beacon;
+    }
+}
+
+impl<T: ?Sized> Clone for Handle<T> {
+    fn clone(&self) -> Self {
+        Self {
+            beacon: self.beacon.clone(),
+            service: self.service.clone(),
+            root: self.root.clone(),
+            ..*self
+        }
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Handle<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Handle<{}>", std::any::type_name::<T>())
+    }
+}

@@ -1,0 +1,151 @@
+use super::resolving::{self, resolving_methods};
+use crate::close;
+use crate::ending::{Ending, Outcome};
+use crate::error::{CloseError, ResolveError};
+use crate::key::Key;
+use crate::memory::{Fresh, Ref};
+use crate::param::{Needs, Param};
+use crate::resolve::{self, Injector, Wanted};
+use crate::state::{Root, ScopeRef, Site};
+use std::error::Error;
+use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::sync::{Arc, Weak};
+
+/// One unit of work, such as a request. It owns its scoped services and its inputs.
+///
+/// Clones share everything. Dropping the last one closes the scope as
+/// [abandoned](Outcome::Abandoned).
+#[derive(Clone)]
+pub struct Scope(pub(super) ScopeRef);
+
+impl Scope {
+    #[inline]
+    fn warm<T: ?Sized + 'static>(&self) -> Option<Ref<'_, T>> {
+        self.0.warm()
+    }
+
+    #[inline]
+    fn site(&self) -> Option<Site<'_>> {
+        self.0.site()
+    }
+
+    resolving_methods!();
+
+    /// Supplies an [input](crate::Builder::input). Each scope may do so once per input.
+    pub fn provide<T: Send + Sync + 'static>(&self, value: T) -> Result<(), ResolveError> {
+        let site = self.site().ok_or_else(|| ResolveError::closed(&Key::of::<T>()))?;
+        resolve::provide(site, None, value)
+    }
+
+    /// Like [`provide`](Self::provide), for the input declared under `name`.
+    pub fn provide_named<T: Send + Sync + 'static>(
+        &self,
+        name: &str,
+        value: T,
+    ) -> Result<(), ResolveError> {
+        let site = self.site().ok_or_else(|| ResolveError::closed(&Key::of::<T>().named(name)))?;
+        resolve::provide(site, Some(name), value)
+    }
+
+    /// Makes this scope alone use `value` for the scoped service `T`, typically a mock in a child.
+    ///
+    /// Call it before `T` is first used here. `value` is a `T`, a `Box<T>` or an `Arc<T>`. The
+    /// service's constructor, decorators and finalizers do not run for it.
+    pub fn override_with<T: ?Sized + Send + Sync + 'static>(
+        &self,
+        value: impl Into<Arc<T>>,
+    ) -> Result<(), ResolveError> {
+        let (site, slot) = resolving::locate(self.site(), Wanted::of::<T>(), None)?;
+        resolve::override_with(site, slot, Fresh::of_arc(None, value.into()))
+    }
+
+    /// Opens a scope with its own scoped services. It inherits inputs and may provide its own.
+    ///
+    /// It does not keep this scope open. If this one closes first, the child ends as abandoned.
+    pub fn child(&self) -> Self {
+        Self(self.0.child())
+    }
+
+    /// Whether anything answers `key`.
+    pub fn is_registered(&self, key: &Key) -> bool {
+        self.0.root().is_some_and(|root| !root.plan.directory.find_key(key).is_empty())
+    }
+
+    /// Sends `error` to the [hook](crate::Builder::on_error). For integrations that have no caller
+    /// to tell.
+    pub fn report(&self, error: &(dyn Error + Send + Sync + 'static)) {
+        match self.0.root() {
+            Some(root) => root.hooks.report(error),
+            None => crate::hooks::Hooks::default().report(error),
+        }
+    }
+
+    /// Closes the children, then finalizes and drops each instance, newest first, as a success.
+    ///
+    /// This never waits. From the first async finalizer on, the work goes to the
+    /// [spawner](crate::Builder::spawner). If a constructor is still running, whoever runs it does
+    /// the work when it ends. In both cases later errors go to the [hook](crate::Builder::on_error).
+    #[inline]
+    pub fn close(self) -> Result<(), CloseError> {
+        self.close_with(Outcome::Success)
+    }
+
+    /// Like [`close`](Self::close), and waits for async finalizers and running constructors.
+    pub fn close_async(self) -> impl Future<Output = Result<(), CloseError>> + Send + 'static {
+        self.close_async_with(Outcome::Success)
+    }
+
+    /// Like [`close`](Self::close), with an outcome or a deadline.
+    #[inline]
+    pub fn close_with(self, ending: impl Into<Ending>) -> Result<(), CloseError> {
+        close::close_scope(self.0, ending.into())
+    }
+
+    /// Like [`close_async`](Self::close_async), with an outcome or a deadline.
+    pub fn close_async_with(
+        self,
+        ending: impl Into<Ending>,
+    ) -> impl Future<Output = Result<(), CloseError>> + Send + 'static {
+        close::close_scope_async(self.0, ending.into())
+    }
+}
+
+impl fmt::Debug for Scope {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Scope").field("is_open", &self.0.is_open()).finish_non_exhaustive()
+    }
+}
+
+/// A [parameter](Param) that lets a singleton open scopes. It does not keep the container open.
+#[derive(Clone)]
+pub struct ScopeFactory(Weak<Root>);
+
+impl ScopeFactory {
+    /// Opens a scope, as [`Container::scope`](crate::Container::scope) does.
+    pub fn scope(&self) -> Scope {
+        let pooled = ScopeRef::from_spare(self.0.as_ptr());
+        let opened = pooled.or_else(|| Some(Root::pin(&self.0)?.open_scope()));
+        Scope(opened.unwrap_or_else(|| ScopeRef::closed(self.0.clone())))
+    }
+}
+
+impl Param for ScopeFactory {
+    fn declare(_: &mut Needs) {}
+
+    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
+        Ok(Self(from.root().downgrade()))
+    }
+}
+
+impl fmt::Debug for ScopeFactory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScopeFactory").finish_non_exhaustive()
+    }
+}
+
+// A constructor or finalizer that panics leaves the scope as it was.
+impl UnwindSafe for Scope {}
+impl RefUnwindSafe for Scope {}
+impl UnwindSafe for ScopeFactory {}
+impl RefUnwindSafe for ScopeFactory {}

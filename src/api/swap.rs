@@ -1,0 +1,167 @@
+use super::container::Container;
+use crate::close::Job;
+use crate::error::{ResolveError, ResolveErrorKind as Kind};
+use crate::key::{Key, SlotId};
+use crate::memory::{Fresh, OnHeap};
+use crate::resolve::{self, Given};
+use crate::state::{Commit, RootPin, VersionCell, VersionPin};
+use crate::trace::Span;
+use std::fmt;
+use std::sync::Arc;
+
+impl Container {
+    /// Replaces a [swappable](crate::Registration::swappable) singleton while the program runs.
+    ///
+    /// Singletons that depend on it are made anew at their next use, and all others are shared.
+    /// Open scopes keep the version they began with. What was replaced is finalized when the last
+    /// of those scopes closes, and its errors go to the [hook](crate::Builder::on_error).
+    pub fn swap<T: Send + Sync + 'static>(&self, value: T) -> Result<(), ResolveError> {
+        self.swapping().value(value).publish()
+    }
+
+    /// Starts a swap of several values in one step, or one that is checked before it is published.
+    pub fn swapping(&self) -> Swap<'_> {
+        Swap { root: self.root(), values: Vec::new() }
+    }
+}
+
+/// Values to be swapped in as one step. Made by [`Container::swapping`].
+///
+/// If any of them is refused, nothing changes and all are dropped without being finalized.
+#[must_use = "nothing is swapped until this is published"]
+pub struct Swap<'c> {
+    root: &'c RootPin,
+    values: Vec<(Given, Option<Box<str>>, OnHeap)>,
+}
+
+impl<'c> Swap<'c> {
+    /// Adds a value.
+    pub fn value<T: Send + Sync + 'static>(mut self, value: T) -> Self {
+        self.values.push((Given::of::<T>(), None, OnHeap(Fresh::of(None, value))));
+        self
+    }
+
+    /// Adds a value for the singleton registered under `name`.
+    pub fn named_value<T: Send + Sync + 'static>(mut self, name: &str, value: T) -> Self {
+        self.values.push((Given::of::<T>(), Some(name.into()), OnHeap(Fresh::of(None, value))));
+        self
+    }
+
+    /// Publishes the values. Their dependents are made anew at their next use.
+    pub fn publish(self) -> Result<(), ResolveError> {
+        self.publish_sync(false)
+    }
+
+    /// Builds every singleton that depends on the values, and publishes only if all succeed.
+    ///
+    /// Otherwise the old version keeps serving, and the values and whatever was built from them
+    /// are finalized. If a concurrent swap changes the same singletons, they are built again.
+    pub fn publish_checked(self) -> Result<(), ResolveError> {
+        self.publish_sync(true)
+    }
+
+    /// Like [`publish_checked`](Self::publish_checked), and can run async constructors.
+    pub async fn publish_checked_async(self) -> Result<(), ResolveError> {
+        let span = Span::swap(self.values.len(), true);
+        span.instrument(async {
+            let mut attempt = self.first_attempt()?;
+            let failure = loop {
+                let built =
+                    resolve::build_all_async(attempt.candidate.site(), &attempt.changed).await;
+                match built.and_then(|()| attempt.commit()) {
+                    Ok(true) => return Ok(()),
+                    Ok(false) => {}
+                    Err(error) => break error,
+                }
+            };
+            let Attempt { root, candidate, .. } = attempt;
+            if let Some(job) = candidate.into_drain().and_then(|drain| Job::adopt(&drain)) {
+                root.hooks.report_failures(job.run_async().await);
+            }
+            Err(failure)
+        })
+        .await
+    }
+
+    fn publish_sync(self, checked: bool) -> Result<(), ResolveError> {
+        Span::swap(self.values.len(), checked).in_scope(|| {
+            let mut attempt = self.first_attempt()?;
+            loop {
+                if checked {
+                    resolve::build_all(attempt.candidate.site(), &attempt.changed)?;
+                }
+                if attempt.commit()? {
+                    return Ok(());
+                }
+            }
+        })
+    }
+
+    fn first_attempt(self) -> Result<Attempt<'c>, ResolveError> {
+        let plan = &self.root.plan;
+        let mut given: Vec<(SlotId, Arc<VersionCell>)> = Vec::new();
+        for (kind, name, OnHeap(mut value)) in self.values {
+            let key = || kind.wanted.key_named(name.as_deref());
+            let receiver = resolve::receiver(plan, kind.wanted, name.as_deref());
+            let Some(slot) = receiver.filter(|&slot| plan.slot(slot).entry.swappable) else {
+                let rest =
+                    "is not swappable. Register it once, as a singleton, with `.swappable()`";
+                return Err(ResolveError::about(Kind::NotSwappable, &key(), rest));
+            };
+            if given.iter().any(|&(earlier, _)| earlier == slot) {
+                let rest = "appears twice in one swap. Give one value for it";
+                return Err(ResolveError::about(Kind::AlreadyProvided, &key(), rest));
+            }
+            kind.repack(plan, slot, &mut value);
+            given.push((slot, VersionCell::new(Some(value.into_node(slot)))));
+        }
+        Attempt::new(self.root, given)
+    }
+}
+
+impl fmt::Debug for Swap<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let keys = self.values.iter().map(|(kind, name, _)| kind.wanted.key_named(name.as_deref()));
+        f.debug_list().entries(keys).finish()
+    }
+}
+
+/// A candidate version, and the one it was derived from.
+struct Attempt<'c> {
+    root: &'c RootPin,
+    given: Vec<(SlotId, Arc<VersionCell>)>,
+    changed: Vec<SlotId>,
+    candidate: VersionPin,
+    base: VersionPin,
+}
+
+impl<'c> Attempt<'c> {
+    fn new(
+        root: &'c RootPin,
+        given: Vec<(SlotId, Arc<VersionCell>)>,
+    ) -> Result<Self, ResolveError> {
+        let base = root.pin_current().ok_or_else(|| closed(root, &given))?;
+        let (candidate, changed) = base.candidate(&given).ok_or_else(|| closed(root, &given))?;
+        Ok(Self { root, given, changed, candidate, base })
+    }
+
+    /// False if another swap came first. This is then a new attempt, on top of that one.
+    fn commit(&mut self) -> Result<bool, ResolveError> {
+        match self.candidate.commit(&self.base, &self.changed) {
+            Commit::Published => Ok(true),
+            Commit::Closed => Err(closed(self.root, &self.given)),
+            Commit::Conflict => {
+                // The old candidate lives until the new one holds the given cells.
+                *self = Self::new(self.root, self.given.clone())?;
+                Ok(false)
+            }
+        }
+    }
+}
+
+fn closed(root: &RootPin, given: &[(SlotId, Arc<VersionCell>)]) -> ResolveError {
+    let key = given
+        .first()
+        .map_or_else(Key::of::<Container>, |&(slot, _)| root.plan.slot(slot).key().clone());
+    ResolveError::about(Kind::Closed, &key, "cannot be swapped, because the container is closed")
+}

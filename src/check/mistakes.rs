@@ -1,0 +1,261 @@
+//! The words of each wiring mistake: what is wrong, where, and what to change.
+
+use super::directory::Directory;
+use crate::error::{Mistake, MistakeKind, join};
+use crate::key::{Key, Lifetime, SlotId};
+use crate::param::How;
+use crate::register::{Entry, Role};
+use crate::sync::Map;
+use std::collections::HashSet;
+use std::panic::Location;
+
+fn mistake(kind: MistakeKind, involved: &[&Entry], message: String) -> Mistake {
+    Mistake {
+        kind,
+        services: involved.iter().map(|entry| entry.key.clone()).collect(),
+        locations: involved.iter().map(|entry| entry.location).collect(),
+        message,
+    }
+}
+
+/// Looks through the layers of one role.
+pub(super) fn innermost(entries: &[Entry], slot: SlotId, through: Role) -> &Entry {
+    let mut entry = &entries[slot as usize];
+    while let Some(inner) = entry.inner.filter(|_| entry.role == through) {
+        entry = &entries[inner as usize];
+    }
+    entry
+}
+
+/// Names a member of a list by the service behind it.
+pub(crate) fn list_member<'a>(entry: impl Fn(SlotId) -> &'a Entry, slot: SlotId) -> &'a Entry {
+    let layers = std::iter::successors(Some(slot), |&layer| entry(layer).inner);
+    entry(layers.last().unwrap_or(slot))
+}
+
+/// Registrations that were probably meant to provide another type, by that type's name.
+pub(crate) struct Lookalikes<'a> {
+    by_inner_type: Map<&'static str, (&'a Entry, Slip)>,
+    future: Option<&'a Entry>,
+}
+
+#[derive(Clone, Copy)]
+enum Slip {
+    Result,
+    Pointer,
+}
+
+impl<'a> Lookalikes<'a> {
+    pub(crate) fn new(entries: impl IntoIterator<Item = &'a Entry>) -> Self {
+        let mut found = Self { by_inner_type: Map::default(), future: None };
+        for entry in entries.into_iter().filter(|entry| !entry.displaced) {
+            let name = entry.key.type_name();
+            if name.ends_with("{{closure}}") && entry.role == Role::Constructor {
+                found.future = Some(entry);
+            } else if let Some((outer, inner)) = first_type_argument(name) {
+                let slip = match outer.rsplit("::").next() {
+                    Some("Result") => Slip::Result,
+                    Some("Arc" | "Box") => Slip::Pointer,
+                    _ => continue,
+                };
+                found.by_inner_type.insert(inner, (entry, slip));
+            }
+        }
+        found
+    }
+
+    /// A sentence on what to do about a key that is not registered.
+    pub(crate) fn advice(&self, missing: &Key, directory: &Directory) -> String {
+        if let Some(alternatives) = directory.alternatives(missing) {
+            return alternatives;
+        }
+        match (self.by_inner_type.get(missing.type_name()), self.future) {
+            (Some((entry, Slip::Result)), _) if entry.role == Role::Value => {
+                format!("{entry} is registered instead: handle the error before calling `value`")
+            }
+            (Some((entry, Slip::Result)), _) => {
+                let lifetime = entry.lifetime;
+                format!("{entry} is registered instead: use `try_{lifetime}` in place of `{lifetime}`")
+            }
+            (Some((entry, Slip::Pointer)), _) => {
+                format!("{entry} is registered instead: add `.as_pointee()` to that registration")
+            }
+            (None, Some(entry)) => format!(
+                "Register it. If {entry} is the future that makes it, use `async_{}` there",
+                entry.lifetime
+            ),
+            (None, None) if missing.type_name().starts_with("dyn ") => {
+                "Add `.provides(interface!(dyn Trait))` to a service that implements it".into()
+            }
+            (None, None) => {
+                "Register it with `value`, `singleton`, `scoped` or `transient`, or declare it with `input`".into()
+            }
+        }
+    }
+}
+
+/// Splits `Outer<Inner, ..>` into `Outer` and `Inner`.
+fn first_type_argument(name: &str) -> Option<(&str, &str)> {
+    let (outer, arguments) = name.split_once('<')?;
+    let (mut depth, mut previous) = (0_usize, ' ');
+    for (position, character) in arguments.char_indices() {
+        match character {
+            '>' if previous == '-' => {}
+            ',' | '>' if depth == 0 => return Some((outer, &arguments[..position])),
+            '<' | '(' | '[' => depth += 1,
+            '>' | ')' | ']' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        previous = character;
+    }
+    None
+}
+
+pub(super) fn missing(
+    dependent: &Entry,
+    key: &Key,
+    directory: &Directory,
+    lookalikes: &Lookalikes<'_>,
+) -> Mistake {
+    let advice = lookalikes.advice(key, directory);
+    let message = format!("{dependent} needs {key}, which is not registered. {advice}");
+    let mut missing = mistake(MistakeKind::Missing, &[dependent], message);
+    missing.services.push(key.clone());
+    missing
+}
+
+pub(super) fn nothing_to_decorate(decorator: &Entry) -> Mistake {
+    let message =
+        format!("{decorator} has nothing to wrap. Register that service, or remove the decorator");
+    mistake(MistakeKind::Missing, &[decorator], message)
+}
+
+pub(super) fn nothing_to_replace(entry: &Entry) -> Mistake {
+    let message = format!(
+        "{entry} is a replacement, but nothing else is registered as that type or provides the \
+         same trait. Check its type, name and `provides`, or remove `replacing`"
+    );
+    mistake(MistakeKind::NothingToReplace, &[entry], message)
+}
+
+pub(super) fn duplicate(same: &[&Entry]) -> Mistake {
+    let origins: Vec<String> = same.iter().map(|entry| entry.origin()).collect();
+    let message = format!(
+        "{} is registered {} times ({}). Remove all but one, tell them apart with `named`, \
+         mark one with `replacing` or `as_default`, or mark each with `listed`",
+        same[0].key,
+        same.len(),
+        join(&origins, "; "),
+    );
+    mistake(MistakeKind::Duplicate, same, message)
+}
+
+pub(crate) fn module_name_taken(
+    name: &str,
+    first: &'static Location<'static>,
+    second: &'static Location<'static>,
+) -> Mistake {
+    let message =
+        format!("two different modules are named {name:?} ({first}; {second}). Rename one");
+    Mistake { locations: vec![first, second], ..mistake(MistakeKind::Duplicate, &[], message) }
+}
+
+/// Continues a sentence that starts with a key which `members` all answer.
+pub(crate) fn several_answer(members: &[&Entry]) -> String {
+    format!(
+        "is provided by {} services: {}. Take them all as `Vec<Dep<T>>`, or tell them apart with `named`",
+        members.len(),
+        join(members, ", "),
+    )
+}
+
+pub(super) fn ambiguous(
+    dependent: &Entry,
+    key: &Key,
+    entries: &[Entry],
+    found: &[SlotId],
+) -> Mistake {
+    let member = |&slot: &SlotId| list_member(|layer| &entries[layer as usize], slot);
+    let mut involved: Vec<&Entry> = found.iter().map(member).collect();
+    let message = format!("{dependent} needs one {key}, which {}", several_answer(&involved));
+    involved.insert(0, dependent);
+    mistake(MistakeKind::Ambiguous, &involved, message)
+}
+
+/// `knot` holds every service that reaches `cycle` and is reached from it.
+pub(super) fn cycle(entries: &[Entry], cycle: &[SlotId], knot: &[SlotId]) -> Mistake {
+    let on_cycle: HashSet<&SlotId> = cycle.iter().collect();
+    let others = knot.iter().filter(|slot| !on_cycle.contains(slot));
+    let involved: Vec<&Entry> =
+        (cycle.iter().chain(others)).map(|&slot| &entries[slot as usize]).collect();
+    let (path, others) = involved.split_at(cycle.len());
+    let mut message = format!(
+        "there is a dependency cycle: {} -> {}. Remove one of these dependencies, or take it as `Lazy<T>`",
+        join(path, " -> "),
+        path[0].key,
+    );
+    if !others.is_empty() {
+        message += &format!(". Further cycles join these to {}", join(others, ", "));
+    }
+    mistake(MistakeKind::Cycle, &involved, message)
+}
+
+pub(super) fn captive(
+    (holder, outer): (&Entry, Lifetime),
+    (held, inner): (&Entry, Lifetime),
+    how: How,
+) -> Mistake {
+    let (holder_key, held_key) = (&holder.key, &held.key);
+    let open_scope = "open a scope for it with `ScopeFactory`";
+    let (what, advice) = match (how, held.role, inner) {
+        (How::Factory, ..) => (
+            "a `Factory` of a transient that needs a scope,".to_owned(),
+            format!("Make {holder_key} scoped, {open_scope}"),
+        ),
+        (_, Role::Input, _) => {
+            ("the input".to_owned(), format!("Make {holder_key} scoped, {open_scope}"))
+        }
+        (.., Lifetime::Transient) => (
+            "the transient".to_owned(),
+            format!("Make {holder_key} transient, make {held_key} {outer}, take a `Factory<T>`"),
+        ),
+        _ => (
+            format!("the {inner}"),
+            format!("Make {holder_key} {inner}, make {held_key} {outer}, {open_scope}"),
+        ),
+    };
+    let message = format!(
+        "{holder} is {outer}, so it would hold captive {what} {held}. {advice}, or use `Rules::Elevate`"
+    );
+    mistake(MistakeKind::Captive, &[holder, held], message)
+}
+
+pub(super) fn transient_finalizer(entry: &Entry) -> Mistake {
+    let message = format!(
+        "{entry} is a transient with a finalizer, which `Rules::Strict` forbids. \
+         Make it scoped, or clean up in `Drop`"
+    );
+    mistake(MistakeKind::TransientFinalizer, &[entry], message)
+}
+
+pub(super) fn not_transient(holder: &Entry, held: &Entry, lifetime: Lifetime, how: How) -> Mistake {
+    let parameter = if how == How::Factory { "Factory" } else { "Owned" };
+    let message = format!(
+        "{holder} takes {held} through `{parameter}`, which needs a transient, but it is \
+         {lifetime}. Make it transient, or take it as `Dep<T>`"
+    );
+    mistake(MistakeKind::Unsupported, &[holder, held], message)
+}
+
+pub(super) fn owned_with_finalizer(holder: &Entry, held: &Entry) -> Mistake {
+    let message = format!(
+        "{holder} takes {held} by value, so its finalizer could never run. \
+         Take it as `Dep<T>`, or clean up in `Drop`"
+    );
+    mistake(MistakeKind::Unsupported, &[holder, held], message)
+}
+
+/// `rest` continues a sentence that starts with the registration.
+pub(crate) fn unsupported(entry: &Entry, rest: &str) -> Mistake {
+    mistake(MistakeKind::Unsupported, &[entry], format!("{entry} {rest}"))
+}

@@ -1,0 +1,163 @@
+//! Deciding which registrations answer each key: defaults, replacements, lists and decorators.
+
+use super::directory::{Directory, Group};
+use super::mistakes;
+use crate::error::Mistake;
+use crate::key::SlotId;
+use crate::register::{Entry, Role, Tier};
+
+pub(super) fn select(entries: &mut Vec<Entry>, mistakes: &mut Vec<Mistake>) -> Directory {
+    let mut directory = Directory::with_capacity(entries.len());
+    let mut contested = false;
+    let mut decorators = Vec::new();
+    for slot in 0..entries.len() {
+        if let Some(service) = entries[slot].inner {
+            let service = &entries[service as usize];
+            (entries[slot].key.name, entries[slot].tier) = (service.key.name.clone(), service.tier);
+        }
+        let entry = &entries[slot];
+        if entry.role == Role::Decorator {
+            decorators.push(slot);
+        } else {
+            let group = directory.group_mut(&entry.key);
+            group.push(slot as SlotId);
+            contested |= group.slots().len() > 1 || entry.tier == Tier::Replacement;
+        }
+    }
+    if contested {
+        settle_contests(entries, &mut directory, mistakes);
+    }
+    if !decorators.is_empty() {
+        stack_decorators(entries, &decorators, &mut directory, mistakes);
+    }
+    directory
+}
+
+/// The registration that an entry was made by.
+fn registration(entries: &[Entry], slot: SlotId) -> usize {
+    entries[slot as usize].inner.unwrap_or(slot) as usize
+}
+
+fn settle_contests(entries: &mut [Entry], directory: &mut Directory, mistakes: &mut Vec<Mistake>) {
+    let mut contest =
+        Contest { lost: vec![false; entries.len()], beat_another: vec![false; entries.len()] };
+    let is_interface = |&slot: &SlotId| entries[slot as usize].role == Role::Interface;
+    // Interfaces go second, because their fate depends on that of their services.
+    for interfaces in [false, true] {
+        for group in directory.groups_mut() {
+            if group.slots().len() > 1 && group.slots().iter().any(is_interface) == interfaces {
+                *group = contest.settle(entries, group.slots(), mistakes);
+            }
+        }
+    }
+
+    let mut replaced_something = contest.beat_another.clone();
+    for slot in (0..entries.len()).filter(|&slot| contest.beat_another[slot]) {
+        replaced_something[registration(entries, slot as SlotId)] = true;
+    }
+    for slot in 0..entries.len() {
+        let entry = &entries[slot];
+        let is_own = !matches!(entry.role, Role::Interface | Role::Decorator);
+        if entry.tier == Tier::Replacement && is_own && !replaced_something[slot] {
+            mistakes.push(mistakes::nothing_to_replace(entry));
+        }
+        if contest.lost[slot] {
+            entries[slot].displace();
+        } else if let Some(service) = entry.inner.filter(|&service| contest.lost[service as usize])
+        {
+            // The interface outlives its service, and shows the successor, which has the same type.
+            let successors = directory.find_key(&entries[service as usize].key);
+            entries[slot].inner = successors.first().copied();
+        }
+    }
+}
+
+struct Contest {
+    lost: Vec<bool>,
+    beat_another: Vec<bool>,
+}
+
+impl Contest {
+    fn settle(
+        &mut self,
+        entries: &[Entry],
+        rivals: &[SlotId],
+        mistakes: &mut Vec<Mistake>,
+    ) -> Group {
+        let entry = |slot: SlotId| &entries[slot as usize];
+        let in_tier =
+            |tier: Tier| rivals.iter().copied().filter(move |&slot| entry(slot).tier == tier);
+        let top = rivals.iter().map(|&slot| entry(slot).tier).max().unwrap_or(Tier::Normal);
+
+        for tier in [Tier::Normal, top] {
+            let same: Vec<&Entry> = in_tier(tier).map(entry).collect();
+            let stands_alone = |entry: &&Entry| !entry.listed && entry.role != Role::Interface;
+            if same.len() > 1 && same.iter().any(stands_alone) {
+                mistakes.push(mistakes::duplicate(&same));
+            }
+        }
+
+        // Replacing one member of a list, by its own type, leaves the other members in it.
+        let spares_other_members =
+            in_tier(top).all(|slot| self.beat_another[registration(entries, slot)]);
+        let mut winners = Group::default();
+        for &slot in rivals {
+            let is_spared = spares_other_members
+                && entry(slot).tier == Tier::Normal
+                && !self.lost[registration(entries, slot)];
+            if entry(slot).tier == top || is_spared {
+                winners.push(slot);
+            } else {
+                self.lost[slot as usize] = true;
+            }
+        }
+        if winners.slots().len() < rivals.len() {
+            in_tier(top).for_each(|slot| self.beat_another[slot as usize] = true);
+        }
+        winners
+    }
+}
+
+fn stack_decorators(
+    entries: &mut Vec<Entry>,
+    decorators: &[usize],
+    directory: &mut Directory,
+    mistakes: &mut Vec<Mistake>,
+) {
+    let registered = entries.len();
+    let mut wrapped_by: Vec<Option<SlotId>> = vec![None; registered];
+    for &decorator in decorators {
+        let entry = &entries[decorator];
+        let has_interface =
+            (entries.get(decorator + 1)).is_some_and(|next| next.role == Role::Interface);
+        if entry.swappable || entry.listed || entry.tier != Tier::Normal || has_interface {
+            let advice = "has an option that belongs on the service it wraps. \
+                          Move `swappable`, `listed`, `as_default`, `replacing` or `provides` there";
+            mistakes.push(mistakes::unsupported(entry, advice));
+        }
+        let members = directory.group_mut(&entry.key).slots_mut();
+        if members.is_empty() {
+            mistakes.push(mistakes::nothing_to_decorate(entry));
+            entries[decorator].displace();
+        }
+        for (position, member) in members.iter_mut().enumerate() {
+            let mut layer = decorator;
+            if position > 0 {
+                layer = entries.len();
+                let copy = entries[decorator].duplicate();
+                entries.push(copy);
+                wrapped_by.push(None);
+            }
+            entries[layer].inner = Some(*member);
+            entries[layer].lifetime = entries[*member as usize].lifetime;
+            wrapped_by[*member as usize] = Some(layer as SlotId);
+            *member = layer as SlotId;
+        }
+    }
+    // An interface shows its service as everyone else sees it: through the outermost decorator.
+    for entry in entries.iter_mut().filter(|entry| entry.role == Role::Interface) {
+        while let Some(outer) = entry.inner.and_then(|inner| wrapped_by[inner as usize]) {
+            entry.inner = Some(outer);
+        }
+    }
+}

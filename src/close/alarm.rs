@@ -1,0 +1,94 @@
+//! Deadlines on any executor. One thread serves them all, and exists only while one is pending.
+
+use std::collections::BTreeMap;
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::task::{Poll, Waker};
+use std::time::{Duration, Instant};
+
+/// Saves starting a thread per close when every request has a deadline.
+const LINGER: Duration = Duration::from_secs(1);
+
+type Booking = (Instant, u64);
+
+struct Schedule {
+    wakers: BTreeMap<Booking, Waker>,
+    bookings: u64,
+    has_thread: bool,
+}
+
+static SCHEDULE: Mutex<Schedule> =
+    Mutex::new(Schedule { wakers: BTreeMap::new(), bookings: 0, has_thread: false });
+static CHANGED: Condvar = Condvar::new();
+
+fn schedule() -> MutexGuard<'static, Schedule> {
+    SCHEDULE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[derive(Default)]
+pub(super) struct Alarm(Option<Booking>);
+
+impl Alarm {
+    /// Ready once `delay` has passed since `start`. Replaces this alarm's previous time.
+    pub(super) fn poll(&mut self, start: Instant, delay: Duration, waker: &Waker) -> Poll<()> {
+        self.cancel();
+        let Some(time) = start.checked_add(delay) else {
+            return Poll::Pending;
+        };
+        if Instant::now() >= time {
+            return Poll::Ready(());
+        }
+        let mut schedule = schedule();
+        if !schedule.has_thread {
+            let thread = std::thread::Builder::new().name("slotwire-deadlines".into());
+            schedule.has_thread = thread.spawn(ring).is_ok();
+        }
+        if schedule.has_thread {
+            schedule.bookings += 1;
+            let booking = *self.0.insert((time, schedule.bookings));
+            schedule.wakers.insert(booking, waker.clone());
+            CHANGED.notify_one();
+        } else {
+            // With no thread to be had, polling again is the only way to notice the time.
+            drop(schedule);
+            waker.wake_by_ref();
+        }
+        Poll::Pending
+    }
+
+    fn cancel(&mut self) {
+        if let Some(booking) = self.0.take() {
+            // Dropped after the lock is released: it may own a task, and so other alarms.
+            let _waker = schedule().wakers.remove(&booking);
+        }
+    }
+}
+
+impl Drop for Alarm {
+    fn drop(&mut self) {
+        self.cancel();
+    }
+}
+
+fn ring() {
+    let mut pending = schedule();
+    loop {
+        let next = pending.wakers.keys().next().map(|&(time, _)| time);
+        let pause = next.map_or(LINGER, |time| time.saturating_duration_since(Instant::now()));
+        if pause.is_zero() {
+            let due = pending.wakers.pop_first();
+            drop(pending);
+            // One executor's broken waker must not stop the deadlines of others.
+            let _ = std::panic::catch_unwind(|| due.map(|(_, waker)| waker.wake()));
+            pending = schedule();
+            continue;
+        }
+        // Waking within `LINGER` lets the thread end soon after a distant alarm is cancelled.
+        let waited = CHANGED.wait_timeout(pending, pause.min(LINGER));
+        let (relocked, wait) = waited.unwrap_or_else(PoisonError::into_inner);
+        pending = relocked;
+        if wait.timed_out() && next.is_none() && pending.wakers.is_empty() {
+            pending.has_thread = false;
+            return;
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! The ways a close begins.
+
+use super::alarm::Alarm;
+use super::disposal::dispose;
+use super::frame::Frame;
+use super::job::Job;
+use super::realm::Realm;
+use crate::ending::{Ending, Outcome};
+use crate::error::{CloseError, CloseFailure};
+use crate::state::{Alone, Phase, Root, RootPin, ScopeCloser, ScopeRef, wake_all};
+use crate::trace::Span;
+use std::future::poll_fn;
+use std::task::Poll;
+use std::time::{Duration, Instant};
+
+#[inline]
+pub(crate) fn close_scope(scope: ScopeRef, ending: Ending) -> Result<(), CloseError> {
+    match begin_scope(scope, &ending) {
+        None => Ok(()),
+        Some(job) => CloseError::check(job.run()),
+    }
+}
+
+pub(crate) async fn close_scope_async(scope: ScopeRef, ending: Ending) -> Result<(), CloseError> {
+    match begin_scope(scope, &ending) {
+        None => Ok(()),
+        // Boxed, so that the common case keeps a small future.
+        Some(job) => CloseError::check(Box::pin(job.run_async()).await),
+    }
+}
+
+pub(crate) fn abandon_scope(scope: ScopeRef) {
+    if let Some(job) = begin_scope(scope, &Outcome::Abandoned.into()) {
+        job.run_for_hook();
+    }
+}
+
+/// Returns a job unless the close has gone through, with nothing to report.
+#[inline]
+fn begin_scope(scope: ScopeRef, ending: &Ending) -> Option<Box<Job>> {
+    match scope.close_alone() {
+        Alone::Closed => None,
+        Alone::Closing(closer) => dispose_alone(closer, ending),
+        Alone::No(scope) => begin_shared(scope, ending),
+    }
+}
+
+fn dispose_alone(mut closer: ScopeCloser, ending: &Ending) -> Option<Box<Job>> {
+    let (mut failures, mut finalizers_done) = (Vec::new(), 0);
+    let async_due = Span::close("scope", ending.outcome).in_scope(|| {
+        closer.with_instances(|instances| {
+            dispose(instances, instances.plan(), ending, &mut finalizers_done, &mut failures)
+        })
+    });
+    if async_due.is_none() && failures.is_empty() {
+        closer = closer.finish_alone().err()?;
+    }
+    Some(continue_as_job(closer, ending, finalizers_done, failures))
+}
+
+#[cold]
+fn continue_as_job(
+    closer: ScopeCloser,
+    ending: &Ending,
+    finalizers_done: usize,
+    failures: Vec<CloseFailure>,
+) -> Box<Job> {
+    let mut frame = Frame::for_scope(closer, *ending);
+    (frame.is_started, frame.finalizers_done) = (true, finalizers_done);
+    let mut job = Box::new(Job::new(frame));
+    job.failures = failures;
+    job
+}
+
+#[inline(never)]
+fn begin_shared(scope: ScopeRef, ending: &Ending) -> Option<Box<Job>> {
+    let weak = scope.is_open().then(|| scope.downgrade())?;
+    let closer =
+        weak.begin(|ledger, closer| closer.inspect(|_| ledger.phase = Phase::Driven))??;
+    drop(scope);
+    let mut frame = Frame::for_scope(closer, *ending);
+    frame.children = weak.children();
+    let mut descendants = frame.children.clone();
+    while let Some(descendant) = descendants.pop() {
+        begin_child(&descendant, ending.deadline);
+        descendants.extend(descendant.children());
+    }
+    Some(Box::new(Job::new(frame)))
+}
+
+/// Marks `child` as closing and parks it, so that it refuses new work at once. Returns whether it
+/// was still open.
+fn begin_child(child: &Realm, deadline: Option<Instant>) -> bool {
+    let outcome = Outcome::Abandoned;
+    let was_open = match child {
+        Realm::Scope(scope) => scope.begin(|ledger, closer| {
+            let park = |closer| {
+                ledger.phase = Phase::Parked(Frame::for_scope(closer, Ending { outcome, deadline }))
+            };
+            closer.map(park).is_some()
+        }),
+        _ => None,
+    };
+    if deadline.is_some() {
+        wake_all(child.with_ledger(|ledger, _| ledger.tighten(deadline)).unwrap_or_default());
+    }
+    was_open == Some(true)
+}
+
+/// Begins the container's close, and counts the scopes that were open. If it has begun already,
+/// there is a job only if `take_over` is set and the close is parked.
+pub(crate) fn begin_container(
+    root: &RootPin,
+    ending: Ending,
+    take_over: bool,
+) -> Option<(Job, usize)> {
+    let Some(closer) = root.begin_close() else {
+        let realm = Realm::Root(root.shared().clone());
+        let job = take_over.then(|| Job::adopt(&realm))??;
+        wake_all(
+            realm.with_ledger(|ledger, _| ledger.tighten(ending.deadline)).unwrap_or_default(),
+        );
+        for child in &realm.children() {
+            begin_child(child, ending.deadline);
+        }
+        return Some((job, 0));
+    };
+    let mut frame = Frame::for_root(closer, ending);
+    // The root lists child scopes too, so there is no need to descend.
+    frame.children = root.children();
+    let open = frame.children.iter().filter(|child| begin_child(child, ending.deadline)).count();
+    Some((Job::new(frame), open))
+}
+
+/// The last `Container` is gone: close it, and finish whatever waited for its `close_async`.
+pub(crate) fn abandon_container(pin: RootPin) {
+    pin.disown();
+    let begun = begin_container(&pin, Outcome::Abandoned.into(), true);
+    drop(pin);
+    if let Some((mut job, open_scopes)) = begun {
+        job.failures.extend((open_scopes > 0).then(|| CloseFailure::scopes_open(open_scopes)));
+        job.run_for_hook();
+    }
+}
+
+/// Admits no new scopes, and waits until none is open or the deadline passes.
+pub(crate) async fn wait_for_scopes(root: &Root, deadline: Option<Instant>) {
+    let mut scopes = root.stop_admitting();
+    let mut alarm = Alarm::default();
+    poll_fn(|cx| {
+        while let Some(scope) = scopes.last() {
+            scope.with_ledger(|ledger, _| ledger.watch(cx.waker()));
+            if scope.is_open() {
+                return deadline
+                    .map_or(Poll::Pending, |at| alarm.poll(at, Duration::ZERO, cx.waker()));
+            }
+            scopes.pop();
+        }
+        Poll::Ready(())
+    })
+    .await;
+}

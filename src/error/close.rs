@@ -1,0 +1,172 @@
+use super::BoxError;
+use crate::key::Key;
+use std::any::Any;
+use std::error::Error;
+use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+/// Everything that went wrong in one close, in the order it happened.
+#[non_exhaustive]
+pub struct CloseError {
+    failures: Vec<CloseFailure>,
+}
+
+impl CloseError {
+    #[inline]
+    pub(crate) fn check(failures: Vec<CloseFailure>) -> Result<(), Self> {
+        match failures.is_empty() {
+            true => Ok(()),
+            false => Err(Self { failures }),
+        }
+    }
+
+    /// The failures. There is at least one.
+    pub fn failures(&self) -> &[CloseFailure] {
+        &self.failures
+    }
+
+    /// How many scopes were still open when the container closed. Zero for a scope's close.
+    pub fn open_scopes(&self) -> usize {
+        self.failures.iter().map(|each| each.open_scopes).sum()
+    }
+}
+
+impl fmt::Display for CloseError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let [only] = &self.failures[..] {
+            return only.fmt(f);
+        }
+        write!(f, "{} things went wrong in a close:", self.failures.len())?;
+        self.failures.iter().try_for_each(|failure| write!(f, "\n  - {failure}"))
+    }
+}
+
+impl Error for CloseError {
+    /// The first error that a finalizer returned.
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        self.failures.iter().find_map(Error::source)
+    }
+}
+
+/// One entry of a [`CloseError`].
+///
+/// When a finalizer failed, [`source`](Error::source) is its own error, ready to downcast.
+pub struct CloseFailure {
+    kind: CloseFailureKind,
+    service: Option<Key>,
+    message: String,
+    source: Option<BoxError>,
+    open_scopes: usize,
+}
+
+/// The sorts of [`CloseFailure`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum CloseFailureKind {
+    /// A finalizer returned an error.
+    Failed,
+    /// A finalizer or a `Drop` panicked.
+    Panicked,
+    /// An async finalizer overran the deadline and was cancelled.
+    TimedOut,
+    /// There is no spawner for an async finalizer, so it and everything after it wait for the
+    /// container's `close_async`.
+    Deferred,
+    /// An async finalizer will never finish: there is no spawner, and the container is gone.
+    Skipped,
+    /// The deadline passed while a constructor or another close was running. The remaining
+    /// finalizers run when that ends.
+    Unfinished,
+    /// The container closed scopes that were still open.
+    ScopesOpen,
+}
+
+impl CloseFailure {
+    #[cold]
+    fn new(kind: CloseFailureKind, service: Option<&Key>, message: String) -> Self {
+        Self { kind, service: service.cloned(), message, source: None, open_scopes: 0 }
+    }
+
+    #[cold]
+    pub(crate) fn failed(service: &Key, error: BoxError) -> Self {
+        let message = format!("the finalizer of {service} failed: {error}");
+        Self { source: Some(error), ..Self::new(CloseFailureKind::Failed, Some(service), message) }
+    }
+
+    /// `what` is "finalizer" or "`Drop`".
+    #[cold]
+    pub(crate) fn panicked(service: &Key, what: &str, payload: Box<dyn Any + Send>) -> Self {
+        let text = (payload.downcast_ref::<String>().map(String::as_str))
+            .or_else(|| payload.downcast_ref::<&str>().copied())
+            .unwrap_or("no message");
+        let message = format!("the {what} of {service} panicked: {text}");
+        // The payload's own `Drop` may panic too.
+        std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+        Self::new(CloseFailureKind::Panicked, Some(service), message)
+    }
+
+    pub(crate) fn timed_out(service: &Key) -> Self {
+        let message = format!(
+            "the async finalizer of {service} overran the deadline and was cancelled. \
+             Make it quicker, or allow more time"
+        );
+        Self::new(CloseFailureKind::TimedOut, Some(service), message)
+    }
+
+    pub(crate) fn deferred(service: &Key) -> Self {
+        let message = format!(
+            "the async finalizer of {service}, and those after it, wait for the container's \
+             `close_async`, because there is no spawner to run them. Close with `close_async`, \
+             set `Builder::spawner`, or enable the `tokio` feature and close inside a runtime"
+        );
+        Self::new(CloseFailureKind::Deferred, Some(service), message)
+    }
+
+    pub(crate) fn skipped(service: &Key) -> Self {
+        let message = format!(
+            "the async finalizer of {service} was skipped, because there is no spawner and the \
+             container is gone. End the container with `close_async`, or set `Builder::spawner`"
+        );
+        Self::new(CloseFailureKind::Skipped, Some(service), message)
+    }
+
+    pub(crate) fn unfinished() -> Self {
+        let message = "the deadline passed while a constructor or another close was still \
+                       running. The remaining finalizers run when that ends";
+        Self::new(CloseFailureKind::Unfinished, None, message.into())
+    }
+
+    pub(crate) fn scopes_open(count: usize) -> Self {
+        let scopes = if count == 1 { "scope was" } else { "scopes were" };
+        let message = format!(
+            "{count} {scopes} still open when the container closed, and ended as abandoned. \
+             Close scopes first, or wait for them with `shutdown`"
+        );
+        Self { open_scopes: count, ..Self::new(CloseFailureKind::ScopesOpen, None, message) }
+    }
+
+    /// What sort of failure this is.
+    pub fn kind(&self) -> CloseFailureKind {
+        self.kind
+    }
+
+    /// The service whose cleanup failed, if it concerns one.
+    pub fn service(&self) -> Option<&Key> {
+        self.service.as_ref()
+    }
+}
+
+impl fmt::Display for CloseFailure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl Error for CloseFailure {
+    fn source(&self) -> Option<&(dyn Error + 'static)> {
+        self.source.as_deref().map(|source| source as _)
+    }
+}
+
+super::debug_as_display!(CloseError);
+super::debug_as_display!(CloseFailure);

@@ -1,0 +1,31 @@
+//! A fast run-time dependency-injection container with checked wiring and ordered cleanup.
+
+#![deny(unsafe_code)]
+#![warn(missing_docs, missing_debug_implementations, clippy::undocumented_unsafe_blocks)]
+
+mod api;
+mod check;
+mod close;
+mod ending;
+mod error;
+mod hooks;
+mod key;
+mod memory;
+mod param;
+mod register;
+mod resolve;
+mod state;
+mod sync;
+mod table;
+mod trace;
+
+pub use api::{Container, Handle, Scope, ScopeFactory, Swap};
+pub use ending::{Ending, Outcome};
+pub use error::{
+    BuildError, CloseError, CloseFailure, CloseFailureKind, Mistake, MistakeKind, ResolveError,
+    ResolveErrorKind,
+};
+pub use key::{Key, Lifetime, Rules};
+pub use memory::{Dep, Ref};
+pub use param::{Arguments, Factory, FromParam, Lazy, Name, Named, Owned, Param};
+pub use register::{Builder, Callable, Constructor, FinalizerResult, Interface, Registration};

@@ -1,0 +1,302 @@
+//! An instance that has just been made and has one holder.
+//!
+//! 1. A `Fresh` is the only way to reach its node, and keeps the invariants in `header.rs`.
+//! 2. Its counts, `bias`, `next`, `slot` and `finalize` are unwritten until it is shared.
+//! 3. It lives in an arena only if it borrows that arena, so `Fresh<'static>` is on the heap.
+
+use super::arena::{self, Arena};
+use super::header::{self, Content, Header, Holding, Home, Memory, Shape, UNBIASED, WithValue};
+use super::node::{Node, NodeRef};
+use crate::key::SlotId;
+use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell};
+use std::alloc::Layout;
+use std::any::TypeId;
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::mem::{self, ManuallyDrop};
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+use std::task::Poll;
+
+pub(crate) struct Fresh<'a>(NonNull<Header>, PhantomData<&'a Arena>);
+
+/// A fresh instance that may cross threads. A newtype, since futures forget that a lifetime was
+/// `'static` when they are checked for `Send`.
+pub(crate) struct OnHeap(pub(crate) Fresh<'static>);
+
+// SAFETY: the value is `Send + Sync`, and by (3) no arena is involved.
+unsafe impl Send for OnHeap {}
+// SAFETY: a shared reference offers nothing.
+unsafe impl Sync for OnHeap {}
+
+/// Memory for a header and an `S`, and where in it the `S` goes.
+#[inline]
+fn reserve<S>(arena: Option<&Arena>) -> (Memory, NonNull<S>) {
+    let layout = Layout::new::<WithValue<S>>();
+    let memory = match arena.and_then(|arena| arena.allocate(layout)) {
+        Some(start) => Memory(start.cast(), Home::Arena),
+        // SAFETY: the header makes the layout non-empty.
+        None => Memory(unsafe { arena::allocate(layout) }.cast(), Home::Heap(layout)),
+    };
+    // SAFETY: the offset is inside the layout.
+    let value = unsafe { memory.0.byte_add(mem::offset_of!(WithValue<S>, value)) };
+    (memory, value.cast())
+}
+
+impl<'a> Fresh<'a> {
+    /// # Safety
+    /// The view and shape in `memory` are written, or are about to be.
+    #[inline]
+    unsafe fn occupy(memory: Memory, content: Content) -> Self {
+        let memory = ManuallyDrop::new(memory);
+        let header = memory.0.as_ptr();
+        // SAFETY: `reserve` made room for a header.
+        unsafe {
+            (&raw mut (*header).home).write(Cell::new(memory.1));
+            (&raw mut (*header).content).write(Cell::new(content));
+        }
+        Self(memory.0, PhantomData)
+    }
+
+    /// # Safety
+    /// `value` is initialised and lies inside `memory`.
+    #[inline]
+    unsafe fn inline<T: Send + Sync + 'static>(memory: Memory, value: NonNull<T>) -> Self {
+        // SAFETY: (1), by the caller's promise.
+        unsafe {
+            header::set_view(memory.0, value, const { &Shape::of::<T>(Holding::Inline) });
+            Self::occupy(memory, Content::Value)
+        }
+    }
+
+    #[inline]
+    pub(crate) fn of<T: Send + Sync + 'static>(arena: Option<&'a Arena>, value: T) -> Self {
+        let (memory, place) = reserve::<T>(arena);
+        // SAFETY: `place` is reserved for a `T`.
+        unsafe {
+            ptr::copy_nonoverlapping(&raw const value, place.as_ptr(), 1);
+            mem::forget(value);
+            Self::inline(memory, place)
+        }
+    }
+
+    /// Runs `make` straight into the node, so that a large value crosses the stack only once.
+    #[inline]
+    pub(crate) fn made<T: Send + Sync + 'static>(
+        arena: Option<&'a Arena>,
+        make: impl FnOnce() -> T,
+    ) -> Self {
+        let (memory, place) = reserve::<T>(arena);
+        // SAFETY: `place` is reserved for a `T`.
+        unsafe {
+            ptr::write(place.as_ptr(), make());
+            Self::inline(memory, place)
+        }
+    }
+
+    /// Like [`Self::made`]. The whole `Result` is stored, since unwrapping it would copy the value.
+    #[inline]
+    pub(crate) fn try_made<T: Send + Sync + 'static, E>(
+        arena: Option<&'a Arena>,
+        make: impl FnOnce() -> Result<T, E>,
+    ) -> Result<Self, E> {
+        let (memory, place) = reserve::<Result<T, E>>(arena);
+        // SAFETY: `place` is reserved for the `Result`, which is never used as a whole again.
+        unsafe {
+            ptr::write(place.as_ptr(), make());
+            match &mut *place.as_ptr() {
+                Ok(value) => Ok(Self::inline(memory, NonNull::from(value))),
+                Err(error) => Err(ptr::read(error)),
+            }
+        }
+    }
+
+    pub(crate) fn of_arc<T: ?Sized + Send + Sync + 'static>(
+        arena: Option<&'a Arena>,
+        value: Arc<T>,
+    ) -> Self {
+        // SAFETY: the view is written before anything can drop the node.
+        unsafe {
+            let mut fresh = Self::occupy(reserve::<()>(arena).0, Content::Value);
+            fresh.hold(value);
+            fresh
+        }
+    }
+
+    /// Shows `owner`, a `T`, as the `I` that `cast` finds in it.
+    pub(crate) fn cast<T: ?Sized + 'static, I: ?Sized + Send + Sync + 'static>(
+        arena: Option<&'a Arena>,
+        owner: Node,
+        cast: fn(&T) -> &I,
+    ) -> Self {
+        let value = NonNull::from(cast(owner.as_ref().value::<T>()));
+        let (memory, place) = reserve::<NonNull<Header>>(arena);
+        // SAFETY: the node takes over `owner`'s share, which keeps `value` alive.
+        unsafe {
+            place.write(ManuallyDrop::new(owner).0);
+            let shape = const { &Shape::of::<I>(Holding::Borrowed) };
+            header::set_view(memory.0, value, shape);
+            Self::occupy(memory, Content::Forward)
+        }
+    }
+
+    /// A second node for the same instance, with a count of its own.
+    pub(crate) fn forward(arena: Option<&'a Arena>, target: Node) -> Self {
+        // SAFETY: the node takes over `target`'s share.
+        unsafe { Self::mirror(arena, ManuallyDrop::new(target).0, Content::Forward) }
+    }
+
+    /// Like [`Self::forward`], but touches the target's count only if it outlives its scope.
+    ///
+    /// # Safety
+    /// The node goes on a stack, and `target` stays alive until that stack releases it.
+    #[inline]
+    pub(crate) unsafe fn proxy(arena: &'a Arena, target: NodeRef<'_>) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe { Self::mirror(Some(arena), target.0, Content::Proxy) }
+    }
+
+    #[inline]
+    unsafe fn mirror(arena: Option<&'a Arena>, target: NonNull<Header>, content: Content) -> Self {
+        let (memory, place) = reserve::<NonNull<Header>>(arena);
+        let (from, to) = (target.as_ptr(), memory.0.as_ptr());
+        // SAFETY: the callers keep `target` alive, and so its view valid.
+        unsafe {
+            place.write(target);
+            (&raw mut (*to).view).write((*from).view);
+            (&raw mut (*to).shape).write((*from).shape);
+            Self::occupy(memory, content)
+        }
+    }
+
+    /// # Safety
+    /// The node holds no value that still needs dropping.
+    unsafe fn hold<T: ?Sized + Send + Sync + 'static>(&mut self, value: Arc<T>) {
+        // SAFETY: (1), and `Arc::into_raw` is never null.
+        unsafe {
+            let value = NonNull::new_unchecked(Arc::into_raw(value).cast_mut());
+            header::set_view(self.0, value, const { &Shape::of::<T>(Holding::InArc) });
+        }
+    }
+
+    /// The value, if this node owns a `T` in that way.
+    fn owned<T: 'static>(&self, holding: Holding) -> Option<NonNull<T>> {
+        let header = self.0.as_ptr();
+        // SAFETY: (1).
+        unsafe {
+            let shape = (*header).shape;
+            (shape.viewed_as == TypeId::of::<T>()
+                && shape.holding == holding
+                && (*header).content.get() == Content::Value)
+                .then(|| header::view(self.0))
+        }
+    }
+
+    /// Moves an inline `T` into an `Arc`.
+    pub(crate) fn move_into_arc<T: Send + Sync + 'static>(&mut self) {
+        let value = self.owned::<T>(Holding::Inline).expect("an inline value");
+        let mut arc = Arc::<T>::new_uninit();
+        // SAFETY: the new `Arc` is unique, and the value is moved, not duplicated.
+        unsafe {
+            let place = Arc::get_mut(&mut arc).unwrap_unchecked();
+            ptr::copy_nonoverlapping(value.as_ptr(), place.as_mut_ptr(), 1);
+            self.hold(arc.assume_init());
+        }
+    }
+
+    /// Turns an inline `Box<T>` or `Arc<T>` into the `T` it points to.
+    pub(crate) fn unwrap_pointer<P, T>(&mut self)
+    where
+        P: Into<Arc<T>> + 'static,
+        T: ?Sized + Send + Sync + 'static,
+    {
+        let pointer = self.owned::<P>(Holding::Inline).expect("an inline pointer");
+        // SAFETY: once the pointer is moved out the shape drops nothing, even if `into` panics.
+        unsafe {
+            header::set_view(self.0, pointer, const { &Shape::of::<()>(Holding::Borrowed) });
+            self.hold(pointer.read().into());
+        }
+    }
+
+    /// Takes the value out, unless it is not a `T` or an `Arc` shares it.
+    pub(crate) fn into_value<T: 'static>(self) -> Option<T> {
+        let inline = self.owned::<T>(Holding::Inline);
+        let value = inline.or_else(|| self.owned::<T>(Holding::InArc))?;
+        let node = ManuallyDrop::new(self).0;
+        // SAFETY: (1). The value is moved out and only the memory is freed.
+        unsafe {
+            let _memory = Memory(node, (*node.as_ptr()).home.get());
+            match inline {
+                Some(_) => Some(value.read()),
+                None => Arc::into_inner(Arc::from_raw(value.as_ptr())),
+            }
+        }
+    }
+
+    /// Writes the fields that (2) left out.
+    #[inline]
+    pub(super) fn share(
+        self,
+        count: u64,
+        bias: usize,
+        slot: SlotId,
+        finalize: bool,
+    ) -> NonNull<Header> {
+        let node = ManuallyDrop::new(self).0;
+        let header = node.as_ptr();
+        // SAFETY: (1).
+        unsafe {
+            (&raw mut (*header).shared_count).write(AtomicU64::new(count));
+            (&raw mut (*header).plain_count).write(UnsafeCell::new(0));
+            (&raw mut (*header).bias).write(AtomicUsize::new(bias));
+            (&raw mut (*header).next).write(Cell::new(None));
+            (&raw mut (*header).slot).write(slot);
+            (&raw mut (*header).finalize).write(Cell::new(finalize));
+        }
+        node
+    }
+
+    /// # Panics
+    /// If it was made in an arena.
+    pub(crate) fn on_heap(self) -> Fresh<'static> {
+        // SAFETY: (1).
+        let home = unsafe { (*self.0.as_ptr()).home.get() };
+        assert!(matches!(home, Home::Heap(_)));
+        Fresh(ManuallyDrop::new(self).0, PhantomData)
+    }
+
+    /// Makes a node that no scope owns. It must have been made without an arena.
+    pub(crate) fn into_node(self, slot: SlotId) -> Node {
+        Node(self.on_heap().share(1, UNBIASED, slot, true))
+    }
+}
+
+impl Fresh<'static> {
+    /// Like [`Self::try_made`], for one poll of a future.
+    pub(crate) fn poll_made<T: Send + Sync + 'static, E>(
+        poll: impl FnOnce() -> Poll<Result<T, E>>,
+    ) -> Poll<Result<Self, E>> {
+        let (memory, place) = reserve::<Poll<Result<T, E>>>(None);
+        // SAFETY: as in `try_made`.
+        unsafe {
+            ptr::write(place.as_ptr(), poll());
+            match &mut *place.as_ptr() {
+                Poll::Ready(Ok(value)) => Poll::Ready(Ok(Self::inline(memory, value.into()))),
+                Poll::Ready(Err(error)) => Poll::Ready(Err(ptr::read(error))),
+                Poll::Pending => Poll::Pending,
+            }
+        }
+    }
+
+    /// Takes a node back, if this is its only share and no scope owns it.
+    pub(crate) fn reclaim(node: Node) -> Option<Self> {
+        node.is_unique().then(|| Self(ManuallyDrop::new(node).0, PhantomData))
+    }
+}
+
+impl Drop for Fresh<'_> {
+    fn drop(&mut self) {
+        // SAFETY: (1).
+        unsafe { header::destroy(self.0) }
+    }
+}

@@ -1,0 +1,161 @@
+//! The header in front of every instance, which lets the container hold one without its type.
+//!
+//! 1. `view` holds a `NonNull<T>` for the `T` that `shape.viewed_as` names. It points to a live,
+//!    `Send + Sync` value until the node is destroyed.
+//! 2. `shape`, `view` and `slot` change only while the node is fresh and so has one holder.
+//! 3. `next`, `home`, `content` and `finalize` are used only by whoever owns the node: its stack,
+//!    or the thread that dropped its last share.
+//! 4. A node whose content is `Forward` or `Proxy` is a `WithValue<NonNull<Header>>`. `Forward`
+//!    owns a share of that target. `Proxy` owns none, and relies on its scope to keep the target.
+
+use super::arena::Chunk;
+use super::node::Node;
+use crate::key::SlotId;
+use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell};
+use std::alloc::{self, Layout};
+use std::any::TypeId;
+use std::cell::Cell;
+use std::mem::MaybeUninit;
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+/// Room for a thin or a wide pointer.
+pub(super) type View = MaybeUninit<[*const (); 2]>;
+
+#[repr(C)]
+pub(super) struct Header {
+    pub(super) view: View,
+    pub(super) shared_count: AtomicU64,
+    pub(super) plain_count: UnsafeCell<u64>,
+    /// Names the scope whose stack owns this node, or is [`UNBIASED`].
+    pub(super) bias: AtomicUsize,
+    pub(super) shape: &'static Shape,
+    pub(super) next: Cell<Option<NonNull<Header>>>,
+    pub(super) home: Cell<Home>,
+    pub(super) slot: SlotId,
+    pub(super) content: Cell<Content>,
+    pub(super) finalize: Cell<bool>,
+}
+
+pub(super) const UNBIASED: usize = 0;
+
+#[repr(C)]
+pub(super) struct WithValue<S> {
+    pub(super) header: Header,
+    pub(super) value: S,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Home {
+    Heap(Layout),
+    /// In the arena of a scope that has not let go of it.
+    Arena,
+    /// In an arena's chunk, which the node keeps alive because it outlived its scope.
+    Escaped(NonNull<Chunk>),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Content {
+    Value,
+    Forward,
+    Proxy,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Holding {
+    Inline,
+    /// `view` came from `Arc::into_raw`.
+    InArc,
+    Borrowed,
+}
+
+pub(super) struct Shape {
+    pub(super) viewed_as: TypeId,
+    pub(super) holding: Holding,
+    drop: unsafe fn(NonNull<Header>),
+}
+
+impl Shape {
+    pub(super) const fn of<T: ?Sized + 'static>(holding: Holding) -> Self {
+        Self {
+            viewed_as: TypeId::of::<T>(),
+            holding,
+            drop: match holding {
+                // SAFETY: (1), and a shape's `drop` is called once, on a node of that shape.
+                Holding::Inline => |node| unsafe { view::<T>(node).drop_in_place() },
+                // SAFETY: as above, and the view came from `Arc::into_raw`.
+                Holding::InArc => |node| drop(unsafe { Arc::from_raw(view::<T>(node).as_ptr()) }),
+                Holding::Borrowed => |_| (),
+            },
+        }
+    }
+}
+
+/// # Safety
+/// `node` is alive and viewed as `T`.
+#[inline]
+pub(super) unsafe fn view<T: ?Sized + 'static>(node: NonNull<Header>) -> NonNull<T> {
+    // SAFETY: (1), (2).
+    unsafe {
+        debug_assert_eq!((*node.as_ptr()).shape.viewed_as, TypeId::of::<T>());
+        node.cast::<NonNull<T>>().read()
+    }
+}
+
+/// # Safety
+/// `node` is fresh, and `value` and `shape` keep (1).
+#[inline]
+pub(super) unsafe fn set_view<T: ?Sized>(
+    node: NonNull<Header>,
+    value: NonNull<T>,
+    shape: &'static Shape,
+) {
+    const { assert!(size_of::<NonNull<T>>() <= size_of::<View>()) };
+    // SAFETY: (2). `view` is the first field.
+    unsafe {
+        node.cast::<NonNull<T>>().write(value);
+        (&raw mut (*node.as_ptr()).shape).write(shape);
+    }
+}
+
+/// # Safety
+/// The content of `node` is `Forward` or `Proxy`.
+#[inline]
+pub(super) unsafe fn target(node: NonNull<Header>) -> NonNull<Header> {
+    // SAFETY: (4).
+    unsafe { (*node.cast::<WithValue<NonNull<Header>>>().as_ptr()).value }
+}
+
+/// A node's memory, given back on drop, so also when a constructor or a `Drop` panics.
+pub(super) struct Memory(pub(super) NonNull<Header>, pub(super) Home);
+
+impl Drop for Memory {
+    #[inline]
+    fn drop(&mut self) {
+        match self.1 {
+            Home::Arena => {}
+            // SAFETY: `Home::Heap` records the layout that the node was allocated with.
+            Home::Heap(layout) => unsafe { alloc::dealloc(self.0.as_ptr().cast(), layout) },
+            // SAFETY: an escaped node owns one count on its chunk.
+            Home::Escaped(chunk) => unsafe { Chunk::release(chunk) },
+        }
+    }
+}
+
+/// Drops the content and frees the node.
+///
+/// # Safety
+/// Nothing else can reach `node`.
+#[inline]
+pub(super) unsafe fn destroy(node: NonNull<Header>) {
+    let header = node.as_ptr();
+    // SAFETY: (3) for the fields, (1) for the value, (4) for the target.
+    unsafe {
+        let _memory = Memory(node, (*header).home.get());
+        match (*header).content.get() {
+            Content::Value => ((*header).shape.drop)(node),
+            Content::Proxy => {}
+            Content::Forward => drop(Node(target(node))),
+        }
+    }
+}

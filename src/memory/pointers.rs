@@ -1,0 +1,148 @@
+//! The two pointers through which users reach a service.
+//!
+//! 1. `value` points into the instance that `owner` keeps alive. A `Ref` without an owner points
+//!    into one that stays alive for `'a`.
+
+use super::header;
+use super::node::{Node, NodeRef};
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::ptr::NonNull;
+
+/// Owns a share of a service. This is what services keep in their fields.
+///
+/// A `Dep` keeps the instance's memory valid, and delays its `Drop`. It does not delay the
+/// finalizer, which runs when the scope or container closes.
+pub struct Dep<T: ?Sized> {
+    value: NonNull<T>,
+    owner: Node,
+}
+
+/// Borrows a service from a scope or container.
+///
+/// It counts no reference, unless the service is a transient or a swap could take it away.
+// No `Drop` impl, so the borrow ends at the last use.
+pub struct Ref<'a, T: ?Sized> {
+    value: NonNull<T>,
+    _owner: Option<Node>,
+    _borrow: PhantomData<&'a T>,
+}
+
+// SAFETY: these act as `Arc<T>` does (1).
+unsafe impl<T: ?Sized + Send + Sync> Send for Dep<T> {}
+// SAFETY: as above.
+unsafe impl<T: ?Sized + Send + Sync> Sync for Dep<T> {}
+// SAFETY: as above.
+unsafe impl<T: ?Sized + Send + Sync> Send for Ref<'_, T> {}
+// SAFETY: as above.
+unsafe impl<T: ?Sized + Send + Sync> Sync for Ref<'_, T> {}
+
+impl<T: Send + Sync + 'static> Dep<T> {
+    /// Wraps a value that no container manages, to call a constructor by hand in a unit test.
+    pub fn new(value: T) -> Self {
+        Self::from_node(super::Fresh::of(None, value).into_node(0))
+    }
+}
+
+impl<T: ?Sized + Send + Sync + 'static> From<std::sync::Arc<T>> for Dep<T> {
+    fn from(value: std::sync::Arc<T>) -> Self {
+        Self::from_node(super::Fresh::of_arc(None, value).into_node(0))
+    }
+}
+
+impl<T: ?Sized> Dep<T> {
+    /// Whether both point to the same instance.
+    pub fn ptr_eq(this: &Self, other: &Self) -> bool {
+        std::ptr::addr_eq(this.value.as_ptr(), other.value.as_ptr())
+    }
+}
+
+impl<T: ?Sized + 'static> Dep<T> {
+    /// # Panics
+    /// If the instance is not a `T`.
+    #[inline]
+    pub(crate) fn from_node(owner: Node) -> Self {
+        let value = NonNull::from(owner.as_ref().value::<T>());
+        Self { value, owner }
+    }
+
+    /// # Safety
+    /// The instance is a `T`.
+    #[inline]
+    pub(crate) unsafe fn from_node_unchecked(owner: Node) -> Self {
+        // SAFETY: the caller's promise.
+        let value = unsafe { header::view(owner.0) };
+        Self { value, owner }
+    }
+}
+
+impl<'a, T: ?Sized + 'static> Ref<'a, T> {
+    /// # Safety
+    /// The instance is a `T`.
+    #[inline]
+    pub(crate) unsafe fn borrowed_unchecked(node: NodeRef<'a>) -> Self {
+        Self {
+            // SAFETY: the caller's promise.
+            value: unsafe { header::view(node.0) },
+            _owner: None,
+            _borrow: PhantomData,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn borrowed(node: NodeRef<'a>) -> Self {
+        Self { value: NonNull::from(node.value::<T>()), _owner: None, _borrow: PhantomData }
+    }
+
+    #[inline]
+    pub(crate) fn counted(node: Node) -> Self {
+        let Dep { value, owner } = Dep::from_node(node);
+        Self { value, _owner: Some(owner), _borrow: PhantomData }
+    }
+}
+
+impl<T: ?Sized> Clone for Dep<T> {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self { value: self.value, owner: self.owner.clone() }
+    }
+}
+
+macro_rules! act_as_a_pointer {
+    ($pointer:ty) => {
+        impl<T: ?Sized> Deref for $pointer {
+            type Target = T;
+
+            #[inline]
+            fn deref(&self) -> &T {
+                // SAFETY: (1).
+                unsafe { self.value.as_ref() }
+            }
+        }
+
+        impl<T: ?Sized> AsRef<T> for $pointer {
+            fn as_ref(&self) -> &T {
+                self
+            }
+        }
+
+        impl<T: ?Sized + fmt::Debug> fmt::Debug for $pointer {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                T::fmt(self, f)
+            }
+        }
+
+        impl<T: ?Sized + fmt::Display> fmt::Display for $pointer {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                T::fmt(self, f)
+            }
+        }
+
+        impl<T: ?Sized + std::panic::RefUnwindSafe> std::panic::UnwindSafe for $pointer {}
+        impl<T: ?Sized + std::panic::RefUnwindSafe> std::panic::RefUnwindSafe for $pointer {}
+    };
+}
+
+act_as_a_pointer!(Dep<T>);
+act_as_a_pointer!(Ref<'_, T>);

@@ -1,0 +1,138 @@
+//! The instances a scope owns, newest on top.
+//!
+//! 1. A stack owns each of its nodes as `node.rs` (2) describes, and links them through `next`.
+//! 2. Dropping a stack leaks its nodes, so whatever borrows from them stays valid.
+
+use super::arena::Arena;
+use super::fresh::Fresh;
+use super::header::{self, Content, Header, Home, UNBIASED};
+use super::node::{self, NodeRef, OWNED_BY_STACK};
+use crate::key::SlotId;
+use crate::sync::Ordering;
+use std::cell::Cell;
+use std::marker::PhantomData;
+use std::ptr::NonNull;
+
+#[derive(Default)]
+pub(crate) struct Stack(Cell<Option<NonNull<Header>>>);
+
+// SAFETY: (1), and instances are `Send`.
+unsafe impl Send for Stack {}
+
+impl Stack {
+    /// # Safety
+    /// `fresh` is on the heap or in the arena of the scope that `bias` names, and this stack is
+    /// that scope's. The result is not used once the node is released.
+    #[inline]
+    pub(crate) unsafe fn push<'a>(
+        &self,
+        fresh: Fresh<'_>,
+        bias: usize,
+        slot: SlotId,
+        finalize: bool,
+    ) -> NodeRef<'a> {
+        let node = NodeRef(fresh.share(OWNED_BY_STACK, bias, slot, finalize), PhantomData);
+        self.link(node);
+        node
+    }
+
+    #[inline]
+    fn link(&self, node: NodeRef<'_>) {
+        node.header().next.set(self.0.replace(Some(node.0)));
+    }
+
+    #[inline]
+    fn unlink(&self) -> Option<NodeRef<'_>> {
+        let node = NodeRef(self.0.get()?, PhantomData);
+        self.0.set(node.header().next.get());
+        Some(node)
+    }
+
+    /// The newest node, and whether its finalizers have yet to run.
+    #[inline]
+    pub(crate) fn newest(&self) -> Option<(NodeRef<'_>, bool)> {
+        let node = NodeRef(self.0.get()?, PhantomData);
+        Some((node, node.header().finalize.get()))
+    }
+
+    /// Moves the newest node to `finalized`, and notes that its finalizers have run.
+    pub(crate) fn set_newest_aside(&self, finalized: &Self) {
+        if let Some(node) = self.unlink() {
+            node.header().finalize.set(false);
+            finalized.link(node);
+        }
+    }
+
+    /// Moves every node to `other`, which reverses their order.
+    pub(crate) fn pour_into(&self, other: &Self) {
+        while let Some(node) = self.unlink() {
+            other.link(node);
+        }
+    }
+
+    /// Gives up the newest node. It is dropped now, or else by its last share.
+    ///
+    /// # Safety
+    /// The caller has the scope's plain counts to itself, `arena` is that scope's, and nothing
+    /// borrows the node or can make a share of it except from another share.
+    #[inline]
+    pub(crate) unsafe fn release_newest(&self, arena: &Arena) {
+        let Some(node) = self.unlink() else { return };
+        let header = node.header();
+        // SAFETY: the caller's promise.
+        let plain = header.plain_count.with(|count| unsafe { *count });
+        // Pairs with the decrement in `drop_shared`.
+        let shared = header.shared_count.load(Ordering::Acquire);
+        // SAFETY: with no share left none can be made, so the node is unreachable.
+        unsafe {
+            if shared.wrapping_add(plain) == OWNED_BY_STACK {
+                header::destroy(node.0);
+            } else {
+                leave_to_shares(node.0, plain, arena);
+            }
+        }
+    }
+}
+
+/// Makes a node independent of its scope, because a `Dep` outlives the close.
+#[cold]
+unsafe fn leave_to_shares(node: NonNull<Header>, plain: u64, arena: &Arena) {
+    let header = node.as_ptr();
+    // SAFETY: the stack's own share keeps the node alive until the addition below, and a proxy's
+    // target is alive until then too.
+    unsafe {
+        (*header).bias.store(UNBIASED, Ordering::Relaxed);
+        if (*header).content.get() == Content::Proxy {
+            std::mem::forget(NodeRef(header::target(node), PhantomData).share());
+            (*header).content.set(Content::Forward);
+        }
+        if let Home::Arena = (*header).home.get() {
+            (*header).home.set(Home::Escaped(arena.escape()));
+        }
+        let change = plain.wrapping_sub(OWNED_BY_STACK);
+        // Pairs with the decrement in `drop_shared`, in both directions.
+        let before = (*header).shared_count.fetch_add(change, Ordering::AcqRel);
+        if before.wrapping_add(change) == 0 {
+            header::destroy(node);
+        }
+    }
+}
+
+/// While this lives, the current thread drops shares of one scope's nodes without atomics.
+pub(crate) struct ClosingBias(usize, PhantomData<*const ()>);
+
+impl ClosingBias {
+    /// # Safety
+    /// The caller has that scope's plain counts to itself until it drops the result.
+    #[inline]
+    pub(crate) unsafe fn enter(bias: usize) -> Self {
+        Self(node::replace_releasing(bias), PhantomData)
+    }
+}
+
+impl Drop for ClosingBias {
+    #[inline]
+    fn drop(&mut self) {
+        node::replace_releasing(self.0);
+    }
+}

@@ -1,0 +1,59 @@
+//! Dependencies that are only known at run time.
+
+use super::{Count, How, Need, Needs, Param};
+use crate::error::{ResolveError, ResolveErrorKind};
+use crate::key::Key;
+use crate::memory::{Dep, Node};
+use crate::resolve::Injector;
+use std::fmt;
+
+/// The services that a registration [`depends_on`](crate::Registration::depends_on), in order.
+pub struct Arguments(Vec<(Key, Node)>);
+
+impl Arguments {
+    /// How many there are.
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The service at `position`. It is an error if there is none, or it is not a `T`.
+    pub fn get<T: ?Sized + Send + Sync + 'static>(
+        &self,
+        position: usize,
+    ) -> Result<Dep<T>, ResolveError> {
+        let problem = match self.0.get(position) {
+            Some((_, node)) if node.as_ref().is::<T>() => return Ok(Dep::from_node(node.clone())),
+            Some((key, _)) => format!("that one is {key}"),
+            None => format!("there are only {}", self.len()),
+        };
+        Err(ResolveError::about(
+            ResolveErrorKind::Unsupported,
+            &Key::of::<T>(),
+            format_args!(
+                "is not argument {position}: {problem}. Arguments follow the order of `depends_on`, from 0"
+            ),
+        ))
+    }
+}
+
+impl fmt::Debug for Arguments {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.0.iter().map(|(key, _)| key)).finish()
+    }
+}
+
+impl Param for Arguments {
+    fn declare(needs: &mut Needs) {
+        needs.push(Need { count: Count::ArgumentList, ..Need::one::<Self>(How::Share) });
+    }
+
+    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
+        let arguments = (0..from.count()).map(|_| Ok((from.next_key().clone(), from.node()?)));
+        arguments.collect::<Result<_, _>>().map(Self)
+    }
+}

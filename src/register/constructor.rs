@@ -1,0 +1,89 @@
+//! Plain functions as constructors, at every arity.
+
+use crate::memory::Dep;
+use crate::param::Owned;
+use std::sync::Arc;
+
+/// A function or closure of up to 16 [parameters](crate::Param) that is
+/// `Fn + Send + Sync + 'static`.
+///
+/// Use it as a bound when you wrap [`Builder`](crate::Builder). It is not meant to be implemented.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be used as a constructor",
+    label = "expected a function or closure",
+    note = "a constructor is `Fn + Send + Sync + 'static` and takes up to 16 parameters",
+    note = "to register something that is already made, use `value`"
+)]
+pub trait Constructor<Args>: Send + Sync + 'static {
+    /// What the function returns.
+    type Output;
+
+    #[doc(hidden)]
+    fn construct(&self, arguments: Args) -> Self::Output;
+}
+
+/// A function or closure of up to 16 [parameters](crate::Param), to be called once by `invoke`.
+///
+/// Use it as a bound in your own framework. It is not meant to be implemented.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be invoked",
+    label = "expected a function or closure of up to 16 parameters"
+)]
+pub trait Callable<Args> {
+    /// What the function returns.
+    type Output;
+
+    #[doc(hidden)]
+    fn call_with(self, arguments: Args) -> Self::Output;
+}
+
+/// The parameters of a decorator. The first is the service that it wraps.
+#[diagnostic::on_unimplemented(
+    message = "a decorator's first parameter must be the service that it wraps",
+    label = "expected `Dep<T>`, `Arc<T>` or `Owned<T>` first"
+)]
+pub trait Decorates {
+    type Service: ?Sized + Send + Sync + 'static;
+}
+
+macro_rules! functions {
+    ($($param:ident)*) => {
+        #[allow(non_snake_case)]
+        #[diagnostic::do_not_recommend]
+        impl<Func, Out, $($param),*> Constructor<($($param,)*)> for Func
+        where
+            Func: Fn($($param),*) -> Out + Send + Sync + 'static,
+        {
+            type Output = Out;
+
+            #[inline]
+            fn construct(&self, ($($param,)*): ($($param,)*)) -> Out {
+                self($($param),*)
+            }
+        }
+
+        #[allow(non_snake_case)]
+        #[diagnostic::do_not_recommend]
+        impl<Func: FnOnce($($param),*) -> Out, Out, $($param),*> Callable<($($param,)*)> for Func {
+            type Output = Out;
+
+            fn call_with(self, ($($param,)*): ($($param,)*)) -> Out {
+                self($($param),*)
+            }
+        }
+
+        impl<T: ?Sized + Send + Sync + 'static, $($param),*> Decorates for (Dep<T>, $($param),*) {
+            type Service = T;
+        }
+
+        impl<T: ?Sized + Send + Sync + 'static, $($param),*> Decorates for (Arc<T>, $($param),*) {
+            type Service = T;
+        }
+
+        impl<T: Send + Sync + 'static, $($param),*> Decorates for (Owned<T>, $($param),*) {
+            type Service = T;
+        }
+    };
+}
+
+crate::param::for_each_arity!(functions);

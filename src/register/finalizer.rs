@@ -1,0 +1,79 @@
+//! Finalizers with their types erased.
+
+use crate::ending::Ending;
+use crate::error::BoxError;
+use crate::hooks::BoxFuture;
+use crate::memory::{Dep, Node, NodeRef};
+use std::sync::Arc;
+
+type Finalized = Result<(), BoxError>;
+type Run = dyn Fn(NodeRef<'_>, Ending) -> Finalized + Send + Sync;
+type Start = dyn Fn(Node, Ending) -> BoxFuture<Finalized> + Send + Sync;
+
+#[derive(Clone)]
+pub(crate) enum Finalizer {
+    Sync(Arc<Run>),
+    Async(Arc<Start>),
+}
+
+impl Finalizer {
+    pub(super) fn new<T: ?Sized + 'static, R: FinalizerResult>(
+        finalize: impl Fn(&T, Ending) -> R + Send + Sync + 'static,
+    ) -> Self {
+        Self::Sync(Arc::new(move |node, ending| finalize(node.value(), ending).into_result()))
+    }
+
+    pub(super) fn asynchronous<T: ?Sized + 'static, F>(
+        finalize: impl Fn(Dep<T>, Ending) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output: FinalizerResult> + Send + 'static,
+    {
+        Self::Async(Arc::new(move |node, ending| {
+            let future = finalize(Dep::from_node(node), ending);
+            Box::pin(async move { future.await.into_result() })
+        }))
+    }
+}
+
+/// What a finalizer may return: `()` or `Result<(), E>`. It is not meant to be implemented.
+#[diagnostic::on_unimplemented(
+    message = "a finalizer cannot return `{Self}`",
+    label = "expected `()` or `Result<(), E>`",
+    note = "`E` is anything that converts into `Box<dyn Error + Send + Sync>`"
+)]
+pub trait FinalizerResult {
+    #[doc(hidden)]
+    fn into_result(self) -> Finalized;
+}
+
+impl FinalizerResult for () {
+    #[inline]
+    fn into_result(self) -> Finalized {
+        Ok(())
+    }
+}
+
+impl<E: Into<BoxError>> FinalizerResult for Result<(), E> {
+    #[inline]
+    fn into_result(self) -> Finalized {
+        self.map_err(Into::into)
+    }
+}
+
+/// Names `!` on stable Rust, so that `|_| todo!()` is accepted as a finalizer.
+pub trait Returns {
+    type Output;
+}
+
+impl<R> Returns for fn() -> R {
+    type Output = R;
+}
+
+#[doc(hidden)]
+#[diagnostic::do_not_recommend]
+impl FinalizerResult for <fn() -> ! as Returns>::Output {
+    fn into_result(self) -> Finalized {
+        self
+    }
+}

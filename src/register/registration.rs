@@ -1,0 +1,172 @@
+//! The options of one registration.
+
+use super::builder::Builder;
+use super::entry::{Entry, Role, Tier};
+use super::finalizer::{Finalizer, FinalizerResult};
+use super::interface::Interface;
+use super::recipe::Recipe;
+use crate::check::mistakes;
+use crate::ending::Ending;
+use crate::key::{Key, SlotId};
+use crate::memory::Dep;
+use crate::param::{How, Need};
+use std::any::TypeId;
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::sync::Arc;
+
+/// A service that has just been registered. Its methods add options, and it may be dropped.
+pub struct Registration<'b, T: ?Sized> {
+    builder: &'b mut Builder,
+    index: usize,
+    service: PhantomData<fn(&T) -> &T>,
+}
+
+impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
+    pub(super) fn new(builder: &'b mut Builder, index: usize) -> Self {
+        Self { builder, index, service: PhantomData }
+    }
+
+    pub(super) fn with(self, change: impl FnOnce(&mut Entry)) -> Self {
+        change(&mut self.builder.entries[self.index]);
+        self
+    }
+
+    /// Runs `finalize` on each instance when its scope or container closes.
+    ///
+    /// Several finalizers on one service run in the order they were added.
+    pub fn finalizer<R: FinalizerResult>(
+        self,
+        finalize: impl Fn(&T) -> R + Send + Sync + 'static,
+    ) -> Self {
+        self.finalizer_with(move |service, _| finalize(service))
+    }
+
+    /// Like [`finalizer`](Self::finalizer), and tells it how the scope ended.
+    pub fn finalizer_with<R: FinalizerResult>(
+        self,
+        finalize: impl Fn(&T, Ending) -> R + Send + Sync + 'static,
+    ) -> Self {
+        self.with(|entry| entry.finalizers.push(Finalizer::new(finalize)))
+    }
+
+    /// Like [`finalizer`](Self::finalizer), for cleanup that awaits.
+    pub fn async_finalizer<F>(self, finalize: impl Fn(Dep<T>) -> F + Send + Sync + 'static) -> Self
+    where
+        F: Future<Output: FinalizerResult> + Send + 'static,
+    {
+        self.async_finalizer_with(move |service, _| finalize(service))
+    }
+
+    /// Like [`async_finalizer`](Self::async_finalizer), and tells it how the scope ended.
+    pub fn async_finalizer_with<F>(
+        self,
+        finalize: impl Fn(Dep<T>, Ending) -> F + Send + Sync + 'static,
+    ) -> Self
+    where
+        F: Future<Output: FinalizerResult> + Send + 'static,
+    {
+        self.with(|entry| entry.finalizers.push(Finalizer::asynchronous(finalize)))
+    }
+
+    /// Also offers the same instance as a trait object, under the same name if it has one.
+    ///
+    /// Several services may provide one trait. They then form a list, injected as `Vec<Dep<I>>`.
+    pub fn provides<I: ?Sized + Send + Sync + 'static>(self, interface: Interface<T, I>) -> Self {
+        let key = Key::of::<I>();
+        let interfaces = &self.builder.entries[self.index + 1..];
+        if interfaces.iter().all(|known| known.key != key) {
+            let service = &self.builder.entries[self.index];
+            let (lifetime, location) = (service.lifetime, service.location);
+            let recipe = Recipe::interface(interface);
+            let entry = self.builder.push(key, Role::Interface, lifetime, recipe, location);
+            entry.needs = vec![Need::one::<T>(How::Share)];
+            entry.inner = Some(self.index as SlotId);
+        }
+        self
+    }
+
+    /// Lets [`Container::swap`](crate::Container::swap) replace this singleton at run time.
+    pub fn swappable(self) -> Self {
+        self.with(|entry| entry.swappable = true)
+    }
+
+    /// Registers the service under `name`. It then never answers an unnamed request.
+    ///
+    /// On a decorator, this chooses the named service to wrap.
+    pub fn named(self, name: impl AsRef<str>) -> Self {
+        self.with(|entry| entry.key.name = Some(name.as_ref().into()))
+    }
+
+    /// Lets other listed services share this key. They are injected together as `Vec<Dep<T>>`.
+    ///
+    /// Not needed for what a service [`provides`](Self::provides).
+    pub fn listed(self) -> Self {
+        self.with(|entry| entry.listed = true)
+    }
+
+    /// Yields to any other registration of the same key, made before or after this one.
+    pub fn as_default(self) -> Self {
+        self.with(|entry| entry.tier = Tier::Default)
+    }
+
+    /// Takes the place of whatever else is registered as this type, or provides the same traits.
+    ///
+    /// The order of the two does not matter. Having nothing to replace is a mistake.
+    pub fn replacing(self) -> Self {
+        self.with(|entry| entry.tier = Tier::Replacement)
+    }
+
+    /// Keeps each instance in an `Arc`, so that a function given to `invoke` can take `Arc<T>`.
+    ///
+    /// This happens by itself when a constructor takes one.
+    pub fn in_arc(self) -> Self {
+        self.with(|entry| entry.in_arc = true)
+    }
+
+    /// Adds a dependency that is only known at run time. The constructor receives all of these,
+    /// in order, through an [`Arguments`](crate::Arguments) parameter.
+    pub fn depends_on(self, key: Key) -> Self {
+        self.with(|entry| entry.needs.push(Need::argument(key)))
+    }
+
+    /// Registers the `U` inside a `Box<U>` or `Arc<U>`, in place of the pointer.
+    ///
+    /// This is how a constructor that returns `Box<dyn Trait>` provides `dyn Trait`, and how an
+    /// existing `Arc<U>` becomes the service `U`. Call it before adding finalizers or interfaces.
+    pub fn as_pointee<U>(self) -> Registration<'b, U>
+    where
+        T: Deref<Target = U> + Into<Arc<U>> + Sized,
+        U: ?Sized + Send + Sync + 'static,
+    {
+        let entry = &self.builder.entries[self.index];
+        let has_interfaces = self.builder.entries.len() > self.index + 1;
+        if has_interfaces || !entry.finalizers.is_empty() || entry.made_as != TypeId::of::<T>() {
+            let advice =
+                "calls `as_pointee` too late. Call it once, before any finalizer or `provides`";
+            let mistake = mistakes::unsupported(entry, advice);
+            self.builder.mistakes.push(mistake);
+        }
+        self.unwrapped()
+    }
+
+    pub(super) fn unwrapped<U>(self) -> Registration<'b, U>
+    where
+        T: Into<Arc<U>> + Sized,
+        U: ?Sized + Send + Sync + 'static,
+    {
+        Registration::new(self.builder, self.index).with(|entry| {
+            entry.key = Key { name: entry.key.name.take(), ..Key::of::<U>() };
+            entry.repack = Some(|fresh| fresh.unwrap_pointer::<T, U>());
+            entry.in_arc = true;
+            entry.by_value = None;
+        })
+    }
+}
+
+impl<T: ?Sized> fmt::Debug for Registration<'_, T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Registration({})", self.builder.entries[self.index])
+    }
+}

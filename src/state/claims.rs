@@ -1,0 +1,229 @@
+//! Who may fill a scope's cell.
+//!
+//! A caller that is alone takes the *lease*, which lives in the state word. One read-modify-write
+//! then both ends one claim and starts the next, and all else is plain memory. Anyone who finds
+//! the lease taken moves it into the ledger, and claims are booked there until none is left.
+//!
+//! The numbers refer to the invariants in `block.rs`.
+#![allow(unsafe_code)]
+
+use super::block::{
+    Block, Books, CLOSING, CONTENDED, LEASED, LEASED_SHIFT, OVERRIDDEN, ScopeRef, Tenancy, USED,
+};
+use super::ledger::{LEASE_TICKET, Refusal, Ticket, wake_all};
+use crate::close::{self, Realm};
+use crate::key::SlotId;
+use crate::memory::{Arena, Fresh, Node, NodeCell, NodeRef, Stack};
+use crate::resolve::Relay;
+use crate::sync::Ordering;
+use std::marker::PhantomData;
+use std::sync::Weak;
+
+#[inline]
+fn leased(slot: SlotId) -> u64 {
+    (u64::from(slot) + 1) << LEASED_SHIFT
+}
+
+/// A claim on one slot, with the right to the block's plain memory (4).
+pub(crate) struct Lease<'a> {
+    scope: &'a ScopeRef,
+    tenancy: &'a Tenancy,
+    slot: SlotId,
+    one_thread: PhantomData<*const ()>,
+}
+
+/// Shares a scope's instances without atomics, for as long as a lease is borrowed.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct PlainShares<'a>(&'a [NodeCell], PhantomData<*const ()>);
+
+impl PlainShares<'_> {
+    #[inline]
+    pub(crate) fn share(self, slot: SlotId) -> Option<Node> {
+        // SAFETY: (4) and (5). Only a lease gives out a non-empty slice.
+        unsafe { Some(self.0.get(slot as usize)?.get()?.share_plainly()) }
+    }
+}
+
+impl<'a> Lease<'a> {
+    #[inline]
+    pub(crate) fn shares(&self) -> PlainShares<'_> {
+        PlainShares(&self.tenancy.cells, PhantomData)
+    }
+
+    /// What is made here must be published through this lease, or dropped.
+    #[inline]
+    pub(crate) fn arena(&self) -> &Arena {
+        // SAFETY: (4).
+        &unsafe { self.scope.block().plain() }.arena
+    }
+
+    #[inline]
+    pub(crate) fn is_filled(&self, slot: SlotId) -> bool {
+        // SAFETY: (5).
+        unsafe { self.tenancy.cells[slot as usize].get() }.is_some()
+    }
+
+    /// Ends the claim on one slot and claims the next. Gives up if anyone else has turned up.
+    #[inline]
+    pub(crate) fn move_to(mut self, slot: SlotId) -> Option<Self> {
+        if slot == self.slot {
+            return Some(self);
+        }
+        let change = leased(slot).wrapping_sub(leased(self.slot));
+        self.slot = slot;
+        // Pairs with `contend`, which must see the cells filled so far.
+        let before = self.scope.block().state.fetch_add(change, Ordering::Release);
+        (before & CONTENDED == 0).then_some(self)
+    }
+
+    /// Puts `fresh` on the scope's stack and, unless it is a transient, in its cell.
+    #[inline]
+    pub(crate) fn keep(&self, slot: SlotId, fresh: Fresh<'_>, how: Keep) -> NodeRef<'a> {
+        let block = self.scope.block();
+        // Whatever this instance uses that is in `late` was built after the flag was set, and
+        // seeing that instance makes the flag visible too.
+        if block.state.load(Ordering::Relaxed) & CONTENDED != 0 {
+            return self.scope.keep_late(slot, fresh, how);
+        }
+        // SAFETY: (4), (5).
+        let node = unsafe { block.plain().stack.push(fresh, block.address(), slot, how.finalize) };
+        if how.in_cell {
+            self.tenancy.cells[slot as usize].set(node);
+        }
+        node
+    }
+
+    /// Gives a built singleton a counter in this scope, so that cores do not share one.
+    #[inline]
+    pub(crate) fn add_proxy(&self, slot: SlotId) -> Option<NodeRef<'a>> {
+        let block = self.scope.block();
+        let singleton = self.tenancy.root.peek_singleton(slot, Some(&self.tenancy.version))?;
+        // SAFETY: (4). The tenancy keeps singletons alive for longer than the stack (2).
+        let node = unsafe {
+            let plain = block.plain();
+            plain.stack.push(Fresh::proxy(&plain.arena, singleton), block.address(), slot, false)
+        };
+        self.tenancy.cells[slot as usize].set(node);
+        Some(node)
+    }
+}
+
+impl Drop for Lease<'_> {
+    #[inline]
+    fn drop(&mut self) {
+        // Pairs with `try_lease`, `contend` and `close_alone`, which take over the plain memory.
+        let before = self.scope.block().state.fetch_sub(leased(self.slot), Ordering::Release);
+        if before & CONTENDED != 0 {
+            self.scope.unbook(LEASE_TICKET);
+        }
+    }
+}
+
+/// What becomes of an instance that a scope keeps.
+#[derive(Clone, Copy)]
+pub(crate) struct Keep {
+    in_cell: bool,
+    finalize: bool,
+}
+
+impl Keep {
+    pub(crate) const SERVICE: Self = Self { in_cell: true, finalize: true };
+    pub(crate) const TRANSIENT: Self = Self { in_cell: false, finalize: true };
+    /// An inherited input or an override, which is someone else's to finalize.
+    pub(crate) const BORROWED: Self = Self { in_cell: true, finalize: false };
+}
+
+impl Block {
+    /// Stops new leases, and moves the present one into the ledger.
+    pub(super) fn contend(&self, books: &mut Books, cells: &[NodeCell]) {
+        // Pairs with the lease's `move_to` and `drop`.
+        let before = self.state.fetch_or(CONTENDED | USED, Ordering::Acquire);
+        if before & CONTENDED == 0 && before & LEASED != 0 {
+            let cell = &cells[((before & LEASED) >> LEASED_SHIFT) as usize - 1];
+            books.ledger.record(LEASE_TICKET, cell.address(), Weak::new());
+        }
+    }
+}
+
+impl ScopeRef {
+    #[inline]
+    pub(crate) fn try_lease(&self, slot: SlotId) -> Option<Lease<'_>> {
+        self.lease_unless(0, slot)
+    }
+
+    /// A lease for following a script, which knows nothing of overrides.
+    #[inline]
+    pub(crate) fn try_script_lease(&self, slot: SlotId) -> Option<Lease<'_>> {
+        self.lease_unless(OVERRIDDEN, slot)
+    }
+
+    #[inline]
+    fn lease_unless(&self, flags: u64, slot: SlotId) -> Option<Lease<'_>> {
+        let (state, tenancy) = (&self.block().state, self.tenancy()?);
+        let seen = state.load(Ordering::Relaxed);
+        if seen & (flags | CLOSING | CONTENDED | LEASED) != 0 {
+            return None;
+        }
+        let taken = seen | USED | leased(slot);
+        // Pairs with the previous lease's `drop`, and with `unbook`.
+        state.compare_exchange(seen, taken, Ordering::Acquire, Ordering::Relaxed).ok()?;
+        Some(Lease { scope: self, tenancy, slot, one_thread: PhantomData })
+    }
+
+    pub(crate) fn note_override(&self) {
+        self.block().state.fetch_or(OVERRIDDEN, Ordering::Relaxed);
+    }
+
+    /// Whether the slot holds an instance that was not inherited. The caller claims that slot.
+    pub(crate) fn has_own(&self, slot: SlotId) -> bool {
+        // SAFETY: this handle is borrowed, so nothing is being released (5).
+        self.peek(slot).is_some_and(|node| !unsafe { node.is_forward() })
+    }
+
+    pub(super) fn book(
+        &self,
+        slot: SlotId,
+        exclusive: bool,
+        relay: Weak<Relay>,
+    ) -> Result<Ticket, Refusal> {
+        let mut books = self.block().books.lock();
+        let tenancy = self.tenancy().filter(|_| self.is_open()).ok_or(Refusal::Closed)?;
+        self.block().contend(&mut books, &tenancy.cells);
+        books.ledger.book(self.cell(slot).address(), exclusive, relay)
+    }
+
+    /// The caller holds a claim, and `fresh` is on the heap or in this scope's arena.
+    #[cold]
+    pub(super) fn keep_late(&self, slot: SlotId, fresh: Fresh<'_>, how: Keep) -> NodeRef<'_> {
+        let books = self.block().books.lock();
+        // SAFETY: `late` joins the stack before anything is released, and (5) applies from there.
+        let node = unsafe { books.late.push(fresh, self.block().address(), slot, how.finalize) };
+        if how.in_cell {
+            self.cell(slot).set(node);
+        }
+        node
+    }
+
+    #[cold]
+    pub(super) fn unbook(&self, ticket: Ticket) {
+        let block = self.block();
+        let mut books = block.books.lock();
+        let wakers = books.ledger.release(ticket);
+        if !books.ledger.has_claims() {
+            let oldest_on_top = Stack::default();
+            books.late.pour_into(&oldest_on_top);
+            // SAFETY: (4).
+            oldest_on_top.pour_into(&unsafe { block.plain() }.stack);
+            if self.is_open() {
+                // Pairs with `try_lease` and `close_alone`.
+                block.state.fetch_and(!CONTENDED, Ordering::Release);
+            }
+        }
+        let waiting_close = books.can_resume().then(|| self.weak_at(books.epoch));
+        drop(books);
+        wake_all(wakers);
+        if let Some(scope) = waiting_close {
+            close::resume(Realm::Scope(scope));
+        }
+    }
+}
