@@ -268,8 +268,8 @@ impl Drop for ScopeRef {
             }
             // Pairs with itself and with `ScopeCloser::start`: every use precedes the release.
             match state.compare_exchange(seen, seen - HANDLE, Ordering::AcqRel, Ordering::Relaxed) {
-                // SAFETY: that was the last handle, so by (3) the scope is closed.
                 Ok(_) if handles(seen) == 1 => {
+                    // SAFETY: that was the last handle, so by (3) the scope is closed.
                     return unsafe { ScopeCloser::recycle(Self(self.0)) };
                 }
                 Ok(_) => return,
