@@ -8,6 +8,7 @@ mod check;
 mod close;
 mod ending;
 mod error;
+mod graph;
 mod hooks;
 mod key;
 mod memory;
@@ -25,6 +26,7 @@ pub use error::{
     BuildError, CloseError, CloseFailure, CloseFailureKind, Mistake, MistakeKind, ResolveError,
     ResolveErrorKind,
 };
+pub use graph::{Cardinality, DependencyInfo, Graph, Injection, ServiceInfo, ServiceKind};
 pub use key::{Key, Lifetime, Rules};
 pub use memory::{Dep, Ref};
 pub use param::{Arguments, Factory, FromParam, Lazy, Name, Named, Owned, Param};
