@@ -6,6 +6,8 @@
 mod api;
 mod check;
 mod close;
+#[cfg(feature = "derive")]
+mod derive;
 mod ending;
 mod error;
 mod graph;
@@ -21,6 +23,11 @@ mod table;
 mod trace;
 
 pub use api::{Container, Handle, Scope, ScopeFactory, Swap};
+#[cfg(feature = "derive")]
+#[doc(hidden)]
+pub use derive::support as __derive;
+#[cfg(feature = "derive")]
+pub use derive::{AsyncDispose, Dispose, Service};
 pub use ending::{Ending, Outcome};
 pub use error::{
     BuildError, CloseError, CloseFailure, CloseFailureKind, Mistake, MistakeKind, ResolveError,
