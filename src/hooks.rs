@@ -1,9 +1,9 @@
 //! Where errors and async cleanup go when no caller is there to take them.
 
-use crate::error::{CloseError, CloseFailure};
+use crate::error::{CloseError, CloseFailure, contain};
 use std::error::Error;
 use std::io::Write;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use std::pin::Pin;
 
 pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
@@ -19,10 +19,10 @@ pub(crate) struct Hooks {
 impl Hooks {
     pub(crate) fn report(&self, error: &(dyn Error + Send + Sync + 'static)) {
         // This runs inside `Drop`, which must not panic.
-        let _ = catch_unwind(AssertUnwindSafe(|| match &self.on_error {
+        contain(|| match &self.on_error {
             Some(hook) => hook(error),
             None => log(error),
-        }));
+        });
     }
 
     pub(crate) fn report_failures(&self, failures: Vec<CloseFailure>) {
@@ -35,12 +35,12 @@ impl Hooks {
     pub(crate) fn spawn<W>(&self, work: W, start: fn(W) -> BoxFuture<()>) -> Result<(), W> {
         if let Some(spawner) = &self.spawner {
             // A spawner that panics drops the future, which then looks after itself.
-            let _ = catch_unwind(AssertUnwindSafe(|| spawner(start(work))));
+            contain(|| spawner(start(work)));
             return Ok(());
         }
         #[cfg(feature = "tokio")]
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-            runtime.spawn(start(work));
+            contain(|| drop(runtime.spawn(start(work))));
             return Ok(());
         }
         Err(work)

@@ -1,7 +1,7 @@
 //! The spans of the `tracing` feature. Without it, everything here compiles to nothing.
 
 use crate::ending::Outcome;
-use crate::key::{Key, Lifetime};
+use crate::table::Slot;
 
 #[derive(Clone)]
 pub(crate) struct Span(#[cfg(feature = "tracing")] tracing::Span);
@@ -18,8 +18,13 @@ macro_rules! span {
 #[cfg_attr(not(feature = "tracing"), allow(unused_variables))]
 impl Span {
     #[inline]
-    pub(crate) fn construct(key: &Key, lifetime: Lifetime) -> Self {
-        span!("construct", service = key.type_name(), name = key.name(), %lifetime)
+    pub(crate) fn construct<'a>(slot: impl Fn() -> &'a Slot) -> Self {
+        span!(
+            "construct",
+            service = slot().key().type_name(),
+            name = slot().key().name(),
+            lifetime = %slot().effective.lifetime,
+        )
     }
 
     /// `what` is "scope", "container" or "version".
@@ -33,7 +38,7 @@ impl Span {
         span!("swap", values, checked)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn in_scope<R>(&self, work: impl FnOnce() -> R) -> R {
         #[cfg(feature = "tracing")]
         let _entered = self.0.enter();

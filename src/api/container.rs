@@ -8,8 +8,8 @@ use crate::error::{BuildError, CloseError, CloseFailure, ResolveError};
 use crate::key::{Key, SlotId};
 use crate::memory::Ref;
 use crate::register::Builder;
-use crate::resolve::{self, Wanted};
-use crate::state::{Root, RootPin, Site, VersionPin};
+use crate::resolve::{self, Found, Wanted};
+use crate::state::{IndexedPin, Root, RootPin, Site, VersionPin};
 use crate::sync::OrderingArc;
 use crate::table::Plan;
 use std::error::Error;
@@ -25,7 +25,7 @@ use std::time::Instant;
 pub struct Container(OrderingArc<Owner>);
 
 struct Owner {
-    root: RootPin,
+    root: IndexedPin,
     // Declared last: with `root` gone, the close can drop each singleton right after its finalizer.
     _close: CloseOnDrop,
 }
@@ -47,7 +47,7 @@ impl Builder {
         let checked = check::check(self.entries, self.rules, self.mistakes)?;
         let root = Root::start(Plan::new(checked), self.hooks);
         let _close = CloseOnDrop(Some(root.clone()));
-        Ok(Container(OrderingArc::new(Owner { root, _close })))
+        Ok(Container(OrderingArc::new(Owner { root: IndexedPin::new(root), _close })))
     }
 }
 
@@ -59,12 +59,17 @@ impl Container {
 
     #[inline]
     pub(crate) fn root(&self) -> &RootPin {
-        &self.0.root
+        self.0.root.pin()
     }
 
     #[inline]
-    fn warm<T: ?Sized + 'static>(&self) -> Option<Ref<'_, T>> {
-        self.root().warm()
+    fn warm<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
+        self.0.root.warm()
+    }
+
+    #[inline(never)]
+    fn find(&self, wanted: &Wanted, _slot: Option<SlotId>) -> Result<Found<'_>, ResolveError> {
+        resolving::find(self.site(), wanted)
     }
 
     #[inline]

@@ -5,6 +5,7 @@ use crate::resolve;
 use crate::state::{Root, RootPin};
 use crate::sync::Cache;
 use std::fmt;
+use std::marker::PhantomData;
 use std::sync::{Arc, Weak};
 
 /// One singleton, looked up ahead of time. It follows swaps, at one atomic load per use.
@@ -18,6 +19,7 @@ pub struct Handle<T: ?Sized> {
     service: Option<Dep<T>>,
     root: Weak<Root>,
     slot: SlotId,
+    invariant: PhantomData<fn(&T) -> &T>,
 }
 
 impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
@@ -36,6 +38,7 @@ impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
             service: None,
             root: root.downgrade(),
             slot: id,
+            invariant: PhantomData,
         })
     }
 

@@ -17,6 +17,12 @@ pub(super) fn locate<'a>(
     Ok((site, resolve::lookup(site.plan(), wanted, name)?))
 }
 
+#[inline]
+pub(super) fn find<'a>(site: Option<Site<'a>>, wanted: &Wanted) -> Result<Found<'a>, ResolveError> {
+    let (site, slot) = locate(site, wanted, None)?;
+    resolve::find(site, slot)
+}
+
 pub(super) fn share(
     site: Option<Site<'_>>,
     wanted: &Wanted,
@@ -43,7 +49,7 @@ pub(super) async fn share_async(
     Ok(find_async(site, slot).await?.into_node(site, slot))
 }
 
-/// Expects `self.warm::<T>()` and `self.site()`.
+/// Expects the methods `warm`, `find` and `site`.
 macro_rules! resolving_methods {
     () => {
         /// Borrows the service `T`, building it and its dependencies if need be.
@@ -55,21 +61,12 @@ macro_rules! resolving_methods {
             &self,
         ) -> Result<$crate::Ref<'_, T>, $crate::ResolveError> {
             match self.warm::<T>() {
-                Some(service) => Ok(service),
-                None => self
-                    .find($crate::resolve::Wanted::of::<T>())
-                    .map($crate::resolve::Found::into_ref),
+                Ok(service) => Ok(service),
+                Err(slot) => {
+                    std::hint::cold_path();
+                    Ok(self.find($crate::resolve::Wanted::of::<T>(), slot)?.into_ref())
+                }
             }
-        }
-
-        #[cold]
-        #[inline(never)]
-        fn find(
-            &self,
-            wanted: &$crate::resolve::Wanted,
-        ) -> Result<$crate::resolve::Found<'_>, $crate::ResolveError> {
-            let (site, slot) = super::resolving::locate(self.site(), wanted, None)?;
-            $crate::resolve::find(site, slot)
         }
 
         /// Like [`get`](Self::get), and can run async constructors, on any executor.
@@ -77,7 +74,7 @@ macro_rules! resolving_methods {
         pub async fn get_async<T: ?Sized + Send + Sync + 'static>(
             &self,
         ) -> Result<$crate::Ref<'_, T>, $crate::ResolveError> {
-            if let Some(service) = self.warm::<T>() {
+            if let Ok(service) = self.warm::<T>() {
                 return Ok(service);
             }
             let (site, slot) =
@@ -127,6 +124,7 @@ macro_rules! resolving_methods {
         ///
         /// It must have no finalizer. If it is async, take [`Owned<T>`](crate::Owned) through
         /// [`invoke_async`](Self::invoke_async).
+        #[inline]
         pub fn create<T: Send + Sync + 'static>(&self) -> Result<T, $crate::ResolveError> {
             let (site, slot) =
                 super::resolving::locate(self.site(), $crate::resolve::Wanted::of::<T>(), None)?;

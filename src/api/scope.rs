@@ -2,10 +2,10 @@ use super::resolving::{self, resolving_methods};
 use crate::close;
 use crate::ending::{Ending, Outcome};
 use crate::error::{CloseError, ResolveError};
-use crate::key::Key;
+use crate::key::{Key, SlotId};
 use crate::memory::{Fresh, Ref};
 use crate::param::{Needs, Param};
-use crate::resolve::{self, Injector, Wanted};
+use crate::resolve::{self, Found, Injector, Wanted};
 use crate::state::{Root, ScopeRef, Site};
 use std::error::Error;
 use std::fmt;
@@ -21,8 +21,23 @@ pub struct Scope(pub(super) ScopeRef);
 
 impl Scope {
     #[inline]
-    fn warm<T: ?Sized + 'static>(&self) -> Option<Ref<'_, T>> {
+    fn warm<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
         self.0.warm()
+    }
+
+    #[inline(always)]
+    fn find(&self, wanted: &Wanted, slot: Option<SlotId>) -> Result<Found<'_>, ResolveError> {
+        if let Some(slot) = slot
+            && let Some(node) = resolve::by_script(&self.0, slot)?
+        {
+            return Ok(Found::Kept(node));
+        }
+        self.find_without_script(wanted)
+    }
+
+    #[inline(never)]
+    fn find_without_script(&self, wanted: &Wanted) -> Result<Found<'_>, ResolveError> {
+        resolving::find(self.site(), wanted)
     }
 
     #[inline]

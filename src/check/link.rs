@@ -80,6 +80,10 @@ pub(super) fn link(
     for entry in entries {
         let mut needs = &entry.needs[..];
         if let Some(slot) = entry.inner {
+            // Injection trusts this. Only a registration already reported can break it.
+            assert!(
+                needs[0].key.type_id == entries[slot as usize].key.type_id || !mistakes.is_empty()
+            );
             let how = Some(needs[0].how);
             items.push(Wire { slot, how });
             needs = &needs[1..];

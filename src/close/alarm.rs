@@ -1,5 +1,6 @@
 //! Deadlines on any executor. One thread serves them all, and exists only while one is pending.
 
+use crate::state::wake_all;
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 use std::task::{Poll, Waker};
@@ -77,8 +78,7 @@ fn ring() {
         if pause.is_zero() {
             let due = pending.wakers.pop_first();
             drop(pending);
-            // One executor's broken waker must not stop the deadlines of others.
-            let _ = std::panic::catch_unwind(|| due.map(|(_, waker)| waker.wake()));
+            wake_all(due.into_iter().map(|(_, waker)| waker).collect());
             pending = schedule();
             continue;
         }

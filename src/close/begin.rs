@@ -3,7 +3,7 @@
 use super::alarm::Alarm;
 use super::disposal::dispose;
 use super::frame::Frame;
-use super::job::Job;
+use super::job::{Job, resume};
 use super::realm::Realm;
 use crate::ending::{Ending, Outcome};
 use crate::error::{CloseError, CloseFailure};
@@ -136,11 +136,13 @@ pub(crate) fn begin_container(
 pub(crate) fn abandon_container(pin: RootPin) {
     pin.disown();
     let begun = begin_container(&pin, Outcome::Abandoned.into(), true);
+    let Some((mut job, open_scopes)) = begun else {
+        // Someone else drives the close, and may have parked these while there was an owner.
+        return pin.children().into_iter().for_each(resume);
+    };
     drop(pin);
-    if let Some((mut job, open_scopes)) = begun {
-        job.failures.extend((open_scopes > 0).then(|| CloseFailure::scopes_open(open_scopes)));
-        job.run_for_hook();
-    }
+    job.failures.extend((open_scopes > 0).then(|| CloseFailure::scopes_open(open_scopes)));
+    job.run_for_hook();
 }
 
 /// Admits no new scopes, and waits until none is open or the deadline passes.

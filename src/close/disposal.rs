@@ -10,28 +10,27 @@ use crate::table::Plan;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub(crate) trait Instances {
-    /// The newest instance, and whether its finalizers have yet to run.
-    fn newest(&mut self) -> Option<(NodeRef<'_>, bool)>;
-
-    /// Moves on to the next. This may run the instance's `Drop`, and so may panic.
-    fn retire_newest(&mut self);
+    /// Lets go of instances, newest first, and returns the first whose finalizers are due.
+    ///
+    /// Letting go may run a `Drop`, which may panic. `dropping` then names that instance, and the
+    /// next call goes on after it.
+    fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>>;
 }
 
 /// Instances that only wait to be dropped, oldest first.
 impl Instances for Vec<Node> {
-    fn newest(&mut self) -> Option<(NodeRef<'_>, bool)> {
-        Some((self.last()?.as_ref(), false))
-    }
-
-    fn retire_newest(&mut self) {
-        self.pop();
+    fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>> {
+        while let Some(node) = self.pop() {
+            *dropping = node.as_ref().slot();
+        }
+        None
     }
 }
 
 /// Runs until no instance is left, or until an async finalizer is due, whose slot it returns.
 ///
 /// `finalizers_done` counts those of the newest instance that have had their turn.
-#[inline]
+#[inline(always)]
 pub(super) fn dispose(
     instances: &mut impl Instances,
     plan: &Plan,
@@ -39,38 +38,45 @@ pub(super) fn dispose(
     finalizers_done: &mut usize,
     failures: &mut Vec<CloseFailure>,
 ) -> Option<SlotId> {
-    while let Some((node, is_due)) = instances.newest() {
-        let id = node.slot();
-        if is_due {
-            let entry = &plan.slot(id).entry;
-            while let Some(finalizer) = entry.finalizers.get(*finalizers_done) {
-                let Finalizer::Sync(finalize) = finalizer else {
-                    return Some(id);
-                };
-                *finalizers_done += 1;
-                let run = || {
-                    finalize(node, *ending).map_err(|error| CloseFailure::failed(&entry.key, error))
-                };
-                match catch_unwind(AssertUnwindSafe(run)) {
-                    Ok(Ok(())) => {}
-                    Ok(Err(failure)) => failures.push(failure),
-                    Err(panic) => {
-                        failures.push(CloseFailure::panicked(&entry.key, "finalizer", panic))
+    loop {
+        // The service at fault in a panic, and whether it was in a finalizer.
+        let (mut current, mut is_finalizing) = (0, false);
+        let run = || {
+            while let Some(node) = instances.next_due(&mut current) {
+                (current, is_finalizing) = (node.slot(), true);
+                let entry = &plan.slot(current).entry;
+                while let Some(finalizer) = entry.finalizers.get(*finalizers_done) {
+                    let Finalizer::Sync(finalize) = finalizer else {
+                        return Some(current);
+                    };
+                    *finalizers_done += 1;
+                    if let Err(error) = finalize(node, ending) {
+                        failures.push(CloseFailure::failed(&entry.key, error));
                     }
                 }
+                node.note_finalized();
+                (*finalizers_done, is_finalizing) = (0, false);
             }
-            *finalizers_done = 0;
-        }
-        if let Err(panic) = catch_unwind(AssertUnwindSafe(|| instances.retire_newest())) {
-            failures.push(CloseFailure::panicked(plan.slot(id).key(), "`Drop`", panic));
+            None
+        };
+        match catch_unwind(AssertUnwindSafe(run)) {
+            Ok(async_due) => return async_due,
+            Err(panic) => {
+                let what = if is_finalizing { "finalizer" } else { "`Drop`" };
+                failures.push(CloseFailure::panicked(plan.slot(current).key(), what, panic));
+            }
         }
     }
-    None
 }
 
 /// Drops instances whose finalizers have run. No caller is left, so panics go to the hook.
 pub(crate) fn release(instances: &mut impl Instances, root: &Root) {
     let mut failures = Vec::new();
-    dispose(instances, &root.plan, &Outcome::Abandoned.into(), &mut 0, &mut failures);
+    let (ending, mut done) = (Outcome::Abandoned.into(), 0);
+    // A finalizer is due only if foreign code unwound through a close. None may be left behind.
+    while let Some(slot) = dispose(instances, &root.plan, &ending, &mut done, &mut failures) {
+        failures.push(CloseFailure::skipped(root.plan.slot(slot).key()));
+        done += 1;
+    }
     root.hooks.report_failures(failures);
 }

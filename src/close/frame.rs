@@ -107,7 +107,7 @@ impl Frame {
 
     fn share_newest(&mut self) -> Option<Node> {
         fn share(instances: &mut impl Instances) -> Option<Node> {
-            Some(instances.newest()?.0.share())
+            Some(instances.next_due(&mut 0)?.share())
         }
         match &mut self.closer {
             Closer::Scope(scope) => scope.with_instances(|instances| share(instances)),

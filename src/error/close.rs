@@ -1,9 +1,8 @@
-use super::BoxError;
+use super::{BoxError, contain};
 use crate::key::Key;
 use std::any::Any;
 use std::error::Error;
 use std::fmt;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
 /// Everything that went wrong in one close, in the order it happened.
 #[non_exhaustive]
@@ -100,8 +99,7 @@ impl CloseFailure {
             .or_else(|| payload.downcast_ref::<&str>().copied())
             .unwrap_or("no message");
         let message = format!("the {what} of {service} panicked: {text}");
-        // The payload's own `Drop` may panic too.
-        std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+        contain(|| drop(payload));
         Self::new(CloseFailureKind::Panicked, Some(service), message)
     }
 

@@ -9,8 +9,17 @@ pub use close::{CloseError, CloseFailure, CloseFailureKind};
 pub use resolve::{ResolveError, ResolveErrorKind};
 
 use std::fmt::{Display, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
+
+/// Runs foreign code whose panic has nowhere to go, and must not interrupt a close.
+pub(crate) fn contain(work: impl FnOnce()) {
+    if let Err(payload) = catch_unwind(AssertUnwindSafe(work)) {
+        // The payload's own `Drop` may panic too.
+        std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+    }
+}
 
 /// Joins `items`, leaving out the middle of a list too long to read.
 pub(crate) fn join<T: Display>(items: &[T], separator: &str) -> String {

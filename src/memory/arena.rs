@@ -12,10 +12,12 @@ use std::ptr::{self, NonNull};
 /// Bounds what a pooled scope can retain. A scope that needs more takes the rest from the heap.
 const MAX_CHUNK: usize = 64 * 1024;
 /// Larger instances always go to the heap, so one of them cannot bloat every later scope.
-const MAX_INSTANCE: usize = 8 * 1024;
+pub(super) const MAX_INSTANCE: usize = 8 * 1024;
 /// Keeps the arenas of different threads off each other's cache lines.
 const CHUNK_ALIGN: usize = 64;
 
+// As aligned as a header, so that nodes need no padding.
+#[repr(align(16))]
 pub(super) struct Chunk {
     holders: AtomicUsize,
     layout: Layout,
@@ -60,27 +62,35 @@ impl Arena {
         }
     }
 
-    /// `layout` is a node's: not empty, and aligned to at least a word.
+    /// `layout` is a node's: not empty, and aligned at least as a header is.
     #[inline]
     pub(super) fn allocate(&self, layout: Layout) -> Option<NonNull<u8>> {
         if layout.size() > MAX_INSTANCE {
             return None;
         }
-        let next = self.next.get();
         let padding = match layout.align() > align_of::<Chunk>() {
-            true => next.addr().wrapping_neg() & (layout.align() - 1),
+            true => self.next.get().addr().wrapping_neg() & (layout.align() - 1),
             false => 0,
         };
-        if padding + layout.size() > self.end.get().addr() - next.addr() {
+        let Some(start) = self.bump(padding + layout.size()) else {
             self.note_shortfall(layout);
             return None;
+        };
+        // SAFETY: the padding is part of what was just reserved.
+        Some(unsafe { start.add(padding) })
+    }
+
+    /// Room for a node of `size` bytes, aligned as a header is. A miss is not recorded.
+    #[inline(always)]
+    pub(super) fn bump(&self, size: usize) -> Option<NonNull<u8>> {
+        let start = self.next.get();
+        let next = start.wrapping_add(size);
+        if next > self.end.get() {
+            return None;
         }
-        // SAFETY: (1), and the check above.
-        unsafe {
-            let start = next.add(padding);
-            self.next.set(start.add(layout.size()));
-            Some(NonNull::new_unchecked(start))
-        }
+        self.next.set(next);
+        // SAFETY: (1). A size is small and not zero, so an empty arena fails the check above.
+        Some(unsafe { NonNull::new_unchecked(start) })
     }
 
     #[cold]

@@ -27,6 +27,12 @@ impl NodeCell {
         NonNull::new(self.0.load(Ordering::Acquire)).map(|node| NodeRef(node, PhantomData))
     }
 
+    /// Once true, this stays so until the node is released.
+    #[inline]
+    pub(crate) fn is_filled(&self) -> bool {
+        !self.0.load(Ordering::Relaxed).is_null()
+    }
+
     #[inline]
     pub(crate) fn set(&self, node: NodeRef<'_>) {
         // Pairs with the load in `get`.

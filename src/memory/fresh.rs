@@ -1,12 +1,12 @@
 //! An instance that has just been made and has one holder.
 //!
 //! 1. A `Fresh` is the only way to reach its node, and keeps the invariants in `header.rs`.
-//! 2. Its counts, `bias`, `next`, `slot` and `finalize` are unwritten until it is shared.
+//! 2. Its counts, `bias`, `next`, `slot` and `is_due` are unwritten until it is shared.
 //! 3. It lives in an arena only if it borrows that arena, so `Fresh<'static>` is on the heap.
 
 use super::arena::{self, Arena};
 use super::header::{self, Content, Header, Holding, Home, Memory, Shape, UNBIASED, WithValue};
-use super::node::{Node, NodeRef};
+use super::node::{Node, NodeRef, OWNED_BY_STACK};
 use crate::key::SlotId;
 use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell};
 use std::alloc::Layout;
@@ -33,10 +33,12 @@ unsafe impl Sync for OnHeap {}
 #[inline]
 fn reserve<S>(arena: Option<&Arena>) -> (Memory, NonNull<S>) {
     let layout = Layout::new::<WithValue<S>>();
+    // Rust allows no alignment above 2^29.
+    let heap = Home::Heap { align: layout.align() as u32, size: layout.size() };
     let memory = match arena.and_then(|arena| arena.allocate(layout)) {
         Some(start) => Memory(start.cast(), Home::Arena),
         // SAFETY: the header makes the layout non-empty.
-        None => Memory(unsafe { arena::allocate(layout) }.cast(), Home::Heap(layout)),
+        None => Memory(unsafe { arena::allocate(layout) }.cast(), heap),
     };
     // SAFETY: the offset is inside the layout.
     let value = unsafe { memory.0.byte_add(mem::offset_of!(WithValue<S>, value)) };
@@ -47,7 +49,7 @@ impl<'a> Fresh<'a> {
     /// # Safety
     /// The view and shape in `memory` are written, or are about to be.
     #[inline]
-    unsafe fn occupy(memory: Memory, content: Content) -> Self {
+    pub(super) unsafe fn occupy(memory: Memory, content: Content) -> Self {
         let memory = ManuallyDrop::new(memory);
         let header = memory.0.as_ptr();
         // SAFETY: `reserve` made room for a header.
@@ -192,6 +194,13 @@ impl<'a> Fresh<'a> {
         }
     }
 
+    /// By value, so that a caller's fast path can keep the node in a register.
+    #[inline(never)]
+    pub(crate) fn repacked(mut self, repack: fn(&mut Fresh<'_>)) -> Self {
+        repack(&mut self);
+        self
+    }
+
     /// Moves an inline `T` into an `Arc`.
     pub(crate) fn move_into_arc<T: Send + Sync + 'static>(&mut self) {
         let value = self.owned::<T>(Holding::Inline).expect("an inline value");
@@ -233,25 +242,28 @@ impl<'a> Fresh<'a> {
         }
     }
 
-    /// Writes the fields that (2) left out.
-    #[inline]
+    /// Writes the fields that (2) left out. `owner` is a stack's bias and its top node.
+    #[inline(always)]
     pub(super) fn share(
         self,
-        count: u64,
-        bias: usize,
+        owner: Option<(usize, Option<NonNull<Header>>)>,
         slot: SlotId,
-        finalize: bool,
+        is_due: bool,
     ) -> NonNull<Header> {
+        let (count, bias, next) = match owner {
+            Some((bias, next)) => (OWNED_BY_STACK, bias, next),
+            None => (1, UNBIASED, None),
+        };
         let node = ManuallyDrop::new(self).0;
         let header = node.as_ptr();
         // SAFETY: (1).
         unsafe {
             (&raw mut (*header).shared_count).write(AtomicU64::new(count));
-            (&raw mut (*header).plain_count).write(UnsafeCell::new(0));
+            (&raw mut (*header).plain_count).write(UnsafeCell::new(OWNED_BY_STACK.wrapping_neg()));
             (&raw mut (*header).bias).write(AtomicUsize::new(bias));
-            (&raw mut (*header).next).write(Cell::new(None));
+            (&raw mut (*header).next).write(Cell::new(next));
             (&raw mut (*header).slot).write(slot);
-            (&raw mut (*header).finalize).write(Cell::new(finalize));
+            (&raw mut (*header).is_due).write(Cell::new(is_due));
         }
         node
     }
@@ -261,13 +273,13 @@ impl<'a> Fresh<'a> {
     pub(crate) fn on_heap(self) -> Fresh<'static> {
         // SAFETY: (1).
         let home = unsafe { (*self.0.as_ptr()).home.get() };
-        assert!(matches!(home, Home::Heap(_)));
+        assert!(matches!(home, Home::Heap { .. }));
         Fresh(ManuallyDrop::new(self).0, PhantomData)
     }
 
     /// Makes a node that no scope owns. It must have been made without an arena.
     pub(crate) fn into_node(self, slot: SlotId) -> Node {
-        Node(self.on_heap().share(1, UNBIASED, slot, true))
+        Node(self.on_heap().share(None, slot, true))
     }
 }
 

@@ -3,7 +3,7 @@
 //! 1. `view` holds a `NonNull<T>` for the `T` that `shape.viewed_as` names. It points to a live,
 //!    `Send + Sync` value until the node is destroyed.
 //! 2. `shape`, `view` and `slot` change only while the node is fresh and so has one holder.
-//! 3. `next`, `home`, `content` and `finalize` are used only by whoever owns the node: its stack,
+//! 3. `next`, `home`, `content` and `is_due` are used only by whoever owns the node: its stack,
 //!    or the thread that dropped its last share.
 //! 4. A node whose content is `Forward` or `Proxy` is a `WithValue<NonNull<Header>>`. `Forward`
 //!    owns a share of that target. `Proxy` owns none, and relies on its scope to keep the target.
@@ -22,7 +22,8 @@ use std::sync::Arc;
 /// Room for a thin or a wide pointer.
 pub(super) type View = MaybeUninit<[*const (); 2]>;
 
-#[repr(C)]
+// As aligned as any primitive, so that nearly every value can start right after it.
+#[repr(C, align(16))]
 pub(super) struct Header {
     pub(super) view: View,
     pub(super) shared_count: AtomicU64,
@@ -34,7 +35,8 @@ pub(super) struct Header {
     pub(super) home: Cell<Home>,
     pub(super) slot: SlotId,
     pub(super) content: Cell<Content>,
-    pub(super) finalize: Cell<bool>,
+    /// Its finalizers have yet to run.
+    pub(super) is_due: Cell<bool>,
 }
 
 pub(super) const UNBIASED: usize = 0;
@@ -45,11 +47,16 @@ pub(super) struct WithValue<S> {
     pub(super) value: S,
 }
 
+// A plain tag, because every close tests it.
 #[derive(Clone, Copy)]
+#[repr(u8)]
 pub(super) enum Home {
-    Heap(Layout),
     /// In the arena of a scope that has not let go of it.
     Arena,
+    Heap {
+        align: u32,
+        size: usize,
+    },
     /// In an arena's chunk, which the node keeps alive because it outlived its scope.
     Escaped(NonNull<Chunk>),
 }
@@ -135,9 +142,34 @@ impl Drop for Memory {
         match self.1 {
             Home::Arena => {}
             // SAFETY: `Home::Heap` records the layout that the node was allocated with.
-            Home::Heap(layout) => unsafe { alloc::dealloc(self.0.as_ptr().cast(), layout) },
+            Home::Heap { align, size } => unsafe {
+                let layout = Layout::from_size_align_unchecked(size, align as usize);
+                alloc::dealloc(self.0.as_ptr().cast(), layout);
+            },
             // SAFETY: an escaped node owns one count on its chunk.
             Home::Escaped(chunk) => unsafe { Chunk::release(chunk) },
+        }
+    }
+}
+
+/// Like [`destroy`], with the common cases of a closing scope inline.
+///
+/// # Safety
+/// Nothing else can reach `node`.
+#[inline(always)]
+pub(super) unsafe fn destroy_in_scope(node: NonNull<Header>) {
+    #[inline(never)]
+    unsafe fn destroy_other(node: NonNull<Header>) {
+        // SAFETY: the caller's promise.
+        unsafe { destroy(node) }
+    }
+    let header = node.as_ptr();
+    // SAFETY: as in `destroy`. Arena memory needs no freeing.
+    unsafe {
+        match (&*(*header).home.as_ptr(), (*header).content.get()) {
+            (Home::Arena, Content::Value) => ((*header).shape.drop)(node),
+            (Home::Arena, Content::Proxy) => {}
+            _ => destroy_other(node),
         }
     }
 }

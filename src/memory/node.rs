@@ -2,8 +2,9 @@
 //!
 //! 1. A node's shares are `shared_count + plain_count`, in wrapping arithmetic. Any thread may
 //!    use the first. The counts are 64 bits wide, so leaking shares cannot overflow them.
-//! 2. While a scope's stack owns a node, `shared_count` includes [`OWNED_BY_STACK`], so no drop
-//!    can bring it to zero, and `bias` names that scope. Otherwise `plain_count` is unused.
+//! 2. While a scope's stack owns a node, `bias` names that scope, and [`OWNED_BY_STACK`] is moved
+//!    from the plain count to the shared one, so no drop can bring that to zero. Otherwise
+//!    `plain_count` is unused.
 //! 3. `plain_count` belongs to the thread that holds that scope's lease or is releasing its
 //!    instances. The second is recorded in [`RELEASING`].
 //! 4. A `NodeRef<'a>` points to a node that stays alive for `'a`.
@@ -63,7 +64,7 @@ impl Node {
         // Pairs with the decrement in `drop_shared`.
         header.shared_count.load(Ordering::Acquire) == 1
             && header.bias.load(Ordering::Relaxed) == UNBIASED
-            && matches!(header.home.get(), header::Home::Heap(_))
+            && matches!(header.home.get(), header::Home::Heap { .. })
     }
 }
 
@@ -77,6 +78,18 @@ impl<'a> NodeRef<'a> {
     #[inline]
     pub(crate) fn slot(self) -> SlotId {
         self.header().slot
+    }
+
+    /// Whether its finalizers have yet to run. Only the node's closer asks.
+    #[inline]
+    pub(crate) fn is_due(self) -> bool {
+        self.header().is_due.get()
+    }
+
+    /// Only the node's closer says so.
+    #[inline]
+    pub(crate) fn note_finalized(self) {
+        self.header().is_due.set(false);
     }
 
     pub(crate) fn address(self) -> usize {
@@ -163,7 +176,7 @@ unsafe fn drop_shared(node: NonNull<Header>) {
     // SAFETY: the caller's share keeps the node alive until the decrement, and by (1) and (2)
     // nothing else can reach it once that finds the last share.
     unsafe {
-        // Pairs with itself and with `Stack::release_newest`: every use precedes the destruction.
+        // Pairs with itself and with `Stack::release_until_due`: every use precedes the destruction.
         if (*node.as_ptr()).shared_count.fetch_sub(1, Ordering::AcqRel) == 1
             && DROPS.try_with(|drops| drops.destroy(node)).is_err()
         {

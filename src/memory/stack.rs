@@ -6,7 +6,7 @@
 use super::arena::Arena;
 use super::fresh::Fresh;
 use super::header::{self, Content, Header, Home, UNBIASED};
-use super::node::{self, NodeRef, OWNED_BY_STACK};
+use super::node::{self, NodeRef};
 use crate::key::SlotId;
 use crate::sync::Ordering;
 use std::cell::Cell;
@@ -23,17 +23,17 @@ impl Stack {
     /// # Safety
     /// `fresh` is on the heap or in the arena of the scope that `bias` names, and this stack is
     /// that scope's. The result is not used once the node is released.
-    #[inline]
+    #[inline(always)]
     pub(crate) unsafe fn push<'a>(
         &self,
         fresh: Fresh<'_>,
         bias: usize,
         slot: SlotId,
-        finalize: bool,
+        is_due: bool,
     ) -> NodeRef<'a> {
-        let node = NodeRef(fresh.share(OWNED_BY_STACK, bias, slot, finalize), PhantomData);
-        self.link(node);
-        node
+        let node = fresh.share(Some((bias, self.0.get())), slot, is_due);
+        self.0.set(Some(node));
+        NodeRef(node, PhantomData)
     }
 
     #[inline]
@@ -48,19 +48,13 @@ impl Stack {
         Some(node)
     }
 
-    /// The newest node, and whether its finalizers have yet to run.
     #[inline]
-    pub(crate) fn newest(&self) -> Option<(NodeRef<'_>, bool)> {
-        let node = NodeRef(self.0.get()?, PhantomData);
-        Some((node, node.header().finalize.get()))
+    pub(crate) fn newest(&self) -> Option<NodeRef<'_>> {
+        Some(NodeRef(self.0.get()?, PhantomData))
     }
 
-    /// Moves the newest node to `finalized`, and notes that its finalizers have run.
-    pub(crate) fn set_newest_aside(&self, finalized: &Self) {
-        if let Some(node) = self.unlink() {
-            node.header().finalize.set(false);
-            finalized.link(node);
-        }
+    pub(crate) fn move_newest_to(&self, other: &Self) {
+        self.unlink().into_iter().for_each(|node| other.link(node));
     }
 
     /// Moves every node to `other`, which reverses their order.
@@ -70,25 +64,39 @@ impl Stack {
         }
     }
 
-    /// Gives up the newest node. It is dropped now, or else by its last share.
+    /// Gives up nodes, newest first, and returns the first whose finalizers are due. Each is shown
+    /// to `leaving`, and then dropped, either now or by its last share.
     ///
     /// # Safety
-    /// The caller has the scope's plain counts to itself, `arena` is that scope's, and nothing
-    /// borrows the node or can make a share of it except from another share.
-    #[inline]
-    pub(crate) unsafe fn release_newest(&self, arena: &Arena) {
-        let Some(node) = self.unlink() else { return };
-        let header = node.header();
-        // SAFETY: the caller's promise.
-        let plain = header.plain_count.with(|count| unsafe { *count });
-        // Pairs with the decrement in `drop_shared`.
-        let shared = header.shared_count.load(Ordering::Acquire);
-        // SAFETY: with no share left none can be made, so the node is unreachable.
-        unsafe {
-            if shared.wrapping_add(plain) == OWNED_BY_STACK {
-                header::destroy(node.0);
-            } else {
-                leave_to_shares(node.0, plain, arena);
+    /// The caller has the scope's plain counts to itself, and `arena` is that scope's. After
+    /// `leaving`, nothing borrows the node or can make a share of it except from another share.
+    #[inline(always)]
+    pub(crate) unsafe fn release_until_due(
+        &self,
+        arena: &Arena,
+        mut leaving: impl FnMut(SlotId),
+    ) -> Option<NodeRef<'_>> {
+        let mut top = self.0.get();
+        loop {
+            let node = NodeRef(top?, PhantomData);
+            if node.is_due() {
+                return Some(node);
+            }
+            let header = node.header();
+            top = header.next.get();
+            self.0.set(top);
+            leaving(node.slot());
+            // SAFETY: the caller's promise.
+            let plain = header.plain_count.with(|count| unsafe { *count });
+            // Pairs with the decrement in `drop_shared`.
+            let shared = header.shared_count.load(Ordering::Acquire);
+            // SAFETY: with no share left none can be made, so the node is unreachable.
+            unsafe {
+                if shared.wrapping_add(plain) == 0 {
+                    header::destroy_in_scope(node.0);
+                } else {
+                    leave_to_shares(node.0, arena);
+                }
             }
         }
     }
@@ -96,7 +104,7 @@ impl Stack {
 
 /// Makes a node independent of its scope, because a `Dep` outlives the close.
 #[cold]
-unsafe fn leave_to_shares(node: NonNull<Header>, plain: u64, arena: &Arena) {
+unsafe fn leave_to_shares(node: NonNull<Header>, arena: &Arena) {
     let header = node.as_ptr();
     // SAFETY: the stack's own share keeps the node alive until the addition below, and a proxy's
     // target is alive until then too.
@@ -109,7 +117,7 @@ unsafe fn leave_to_shares(node: NonNull<Header>, plain: u64, arena: &Arena) {
         if let Home::Arena = (*header).home.get() {
             (*header).home.set(Home::Escaped(arena.escape()));
         }
-        let change = plain.wrapping_sub(OWNED_BY_STACK);
+        let change = (*header).plain_count.with(|count| *count);
         // Pairs with the decrement in `drop_shared`, in both directions.
         let before = (*header).shared_count.fetch_add(change, Ordering::AcqRel);
         if before.wrapping_add(change) == 0 {

@@ -14,6 +14,7 @@ pub use wrappers::{Name, Named, Owned};
 use crate::error::ResolveError;
 use crate::memory::Dep;
 use crate::resolve::Injector;
+use crate::state::Ready;
 use std::error::Error;
 use std::sync::Arc;
 
@@ -47,6 +48,15 @@ pub trait Param: Sized + 'static {
 
     #[doc(hidden)]
     fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError>;
+
+    /// Whether `take` works: each need is one service, and taking it cannot fail.
+    #[doc(hidden)]
+    const IS_DIRECT: bool = false;
+
+    #[doc(hidden)]
+    fn take<const LEASED: bool>(_: &mut Ready<LEASED>) -> Self {
+        unreachable!("the parameter is not direct")
+    }
 }
 
 /// A parameter that stands for exactly one service.
@@ -89,6 +99,13 @@ impl<T: ?Sized + Send + Sync + 'static> Param for Dep<T> {
     fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
         from.dep()
     }
+
+    const IS_DIRECT: bool = true;
+
+    #[inline(always)]
+    fn take<const LEASED: bool>(from: &mut Ready<LEASED>) -> Self {
+        from.dep()
+    }
 }
 
 impl<T: ?Sized + Send + Sync + 'static> Single for Arc<T> {}
@@ -100,6 +117,13 @@ impl<T: ?Sized + Send + Sync + 'static> Param for Arc<T> {
 
     #[inline]
     fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
+        from.arc()
+    }
+
+    const IS_DIRECT: bool = true;
+
+    #[inline(always)]
+    fn take<const LEASED: bool>(from: &mut Ready<LEASED>) -> Self {
         from.arc()
     }
 }
@@ -140,7 +164,7 @@ pub(crate) use for_each_arity;
 
 macro_rules! tuple {
     ($($param:ident)*) => {
-        #[allow(unused_variables)]
+        #[allow(unused_variables, clippy::unused_unit)]
         #[doc(hidden)]
         impl<$($param: Param),*> Param for ($($param,)*) {
             fn declare(needs: &mut Needs) {
@@ -150,6 +174,13 @@ macro_rules! tuple {
             #[inline]
             fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
                 Ok(($($param::inject(from)?,)*))
+            }
+
+            const IS_DIRECT: bool = true $(&& $param::IS_DIRECT)*;
+
+            #[inline(always)]
+            fn take<const LEASED: bool>(from: &mut Ready<LEASED>) -> Self {
+                ($($param::take(from),)*)
             }
         }
     };

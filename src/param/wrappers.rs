@@ -3,6 +3,7 @@
 use super::{How, Need, Needs, Param, Single};
 use crate::error::ResolveError;
 use crate::resolve::Injector;
+use crate::state::Ready;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -91,5 +92,12 @@ impl<N: Name, P: Param> Param for Named<N, P> {
 
     fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
         P::inject(from).map(Self::new)
+    }
+
+    const IS_DIRECT: bool = P::IS_DIRECT;
+
+    #[inline(always)]
+    fn take<const LEASED: bool>(from: &mut Ready<LEASED>) -> Self {
+        Self::new(P::take(from))
     }
 }

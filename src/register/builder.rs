@@ -2,7 +2,7 @@
 
 use super::constructor::{Constructor, Decorates};
 use super::entry::{Entry, Role, Tier};
-use super::recipe::{self, Recipe, Shared};
+use super::recipe::{self, Plain, Recipe, Shared, Try};
 use super::registration::Registration;
 use crate::check::mistakes;
 use crate::error::{BoxError, Mistake};
@@ -10,8 +10,9 @@ use crate::hooks::Hooks;
 use crate::key::{Key, Lifetime, Rules};
 use crate::memory::{Fresh, OnHeap};
 use crate::param::{Needs, Param};
+use crate::state::{Direct, Fallible};
 use crate::sync::Map;
-use std::convert::Infallible;
+
 use std::error::Error;
 use std::fmt;
 use std::panic::Location;
@@ -84,7 +85,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = T>,
     ) -> Registration<'_, T> {
-        self.register::<A, T>(Role::Constructor, Lifetime::Scoped, Recipe::plain(constructor))
+        let constructor = Arc::new(Plain(constructor));
+        self.register_scoped(Recipe::plain(Shared(constructor.clone())), constructor)
     }
 
     /// Like [`scoped`](Self::scoped), for a constructor that returns `Result`.
@@ -93,7 +95,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = Result<T, E>>,
     ) -> Registration<'_, T> {
-        self.register::<A, T>(Role::Constructor, Lifetime::Scoped, Recipe::fallible(constructor))
+        let constructor = Arc::new(Try(constructor));
+        self.register_scoped(Recipe::fallible(Shared(constructor.clone())), constructor)
     }
 
     /// Like [`scoped`](Self::scoped), for an async constructor that yields `Result`.
@@ -115,13 +118,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = T>,
     ) -> Registration<'_, T> {
-        let constructor = Arc::new(constructor);
-        let recipe = Recipe::plain(Shared(constructor.clone()));
-        let by_value = recipe::by_value(move |arguments| {
-            Ok::<T, Infallible>(constructor.construct(arguments))
-        });
-        self.register::<A, T>(Role::Constructor, Lifetime::Transient, recipe)
-            .with(|entry| entry.by_value = Some(by_value))
+        let constructor = Arc::new(Plain(constructor));
+        self.register_transient(Recipe::plain(Shared(constructor.clone())), constructor)
     }
 
     /// Like [`transient`](Self::transient), for a constructor that returns `Result`.
@@ -130,11 +128,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = Result<T, E>>,
     ) -> Registration<'_, T> {
-        let constructor = Arc::new(constructor);
-        let recipe = Recipe::fallible(Shared(constructor.clone()));
-        let by_value = recipe::by_value(move |arguments| constructor.construct(arguments));
-        self.register::<A, T>(Role::Constructor, Lifetime::Transient, recipe)
-            .with(|entry| entry.by_value = Some(by_value))
+        let constructor = Arc::new(Try(constructor));
+        self.register_transient(Recipe::fallible(Shared(constructor.clone())), constructor)
     }
 
     /// Like [`transient`](Self::transient), for an async constructor that yields `Result`.
@@ -249,6 +244,28 @@ impl Builder {
     }
 
     #[track_caller]
+    fn register_scoped<A: Param, T: Send + Sync + 'static>(
+        &mut self,
+        recipe: Recipe,
+        constructor: Arc<impl Fallible<A, T>>,
+    ) -> Registration<'_, T> {
+        self.register::<A, T>(Role::Constructor, Lifetime::Scoped, recipe)
+            .with(|entry| entry.direct = Direct::new::<true, A, T, _>(&constructor))
+    }
+
+    #[track_caller]
+    fn register_transient<A: Param, T: Send + Sync + 'static>(
+        &mut self,
+        recipe: Recipe,
+        constructor: Arc<impl Fallible<A, T>>,
+    ) -> Registration<'_, T> {
+        self.register::<A, T>(Role::Constructor, Lifetime::Transient, recipe).with(|entry| {
+            entry.direct = Direct::new::<false, A, T, _>(&constructor);
+            entry.by_value = Some(recipe::by_value(constructor));
+        })
+    }
+
+    #[track_caller]
     fn decorator<A: Param + Decorates, R>(&mut self, recipe: Recipe) -> Registration<'_, A::Service>
     where
         R: Into<Arc<A::Service>> + Send + Sync + 'static,
@@ -286,6 +303,7 @@ impl Builder {
             lifetime,
             recipe,
             by_value: None,
+            direct: None,
             repack: None,
             in_arc: false,
             needs: Vec::new(),

@@ -4,6 +4,7 @@ use super::finalizer::Finalizer;
 use super::recipe::{ByValue, Recipe, Repack};
 use crate::key::{Key, Lifetime, SlotId};
 use crate::param::Need;
+use crate::state::Direct;
 use std::any::TypeId;
 use std::fmt;
 use std::panic::Location;
@@ -35,6 +36,7 @@ pub(crate) struct Entry {
     pub(crate) lifetime: Lifetime,
     pub(crate) recipe: Recipe,
     pub(crate) by_value: Option<Box<ByValue>>,
+    pub(crate) direct: Option<Direct>,
     /// Moves a new instance into an `Arc`. Used only if `in_arc`.
     pub(crate) repack: Option<Repack>,
     pub(crate) in_arc: bool,
@@ -63,6 +65,7 @@ impl Entry {
         if self.role != Role::Value {
             self.recipe = Recipe::Absent;
             self.by_value = None;
+            self.direct = None;
             self.finalizers.clear();
         }
     }
@@ -73,6 +76,7 @@ impl Entry {
             key: self.key.clone(),
             recipe: self.recipe.duplicate(),
             by_value: None,
+            direct: None,
             needs: self.needs.clone(),
             finalizers: self.finalizers.clone(),
             module: self.module.clone(),

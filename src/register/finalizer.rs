@@ -7,7 +7,7 @@ use crate::memory::{Dep, Node, NodeRef};
 use std::sync::Arc;
 
 type Finalized = Result<(), BoxError>;
-type Run = dyn Fn(NodeRef<'_>, Ending) -> Finalized + Send + Sync;
+type Run = dyn Fn(NodeRef<'_>, &Ending) -> Finalized + Send + Sync;
 type Start = dyn Fn(Node, Ending) -> BoxFuture<Finalized> + Send + Sync;
 
 #[derive(Clone)]
@@ -20,7 +20,7 @@ impl Finalizer {
     pub(super) fn new<T: ?Sized + 'static, R: FinalizerResult>(
         finalize: impl Fn(&T, Ending) -> R + Send + Sync + 'static,
     ) -> Self {
-        Self::Sync(Arc::new(move |node, ending| finalize(node.value(), ending).into_result()))
+        Self::Sync(Arc::new(move |node, ending| finalize(node.value(), *ending).into_result()))
     }
 
     pub(super) fn asynchronous<T: ?Sized + 'static, F>(

@@ -7,6 +7,7 @@ use crate::hooks::BoxFuture;
 use crate::memory::{Fresh, OnHeap};
 use crate::param::Param;
 use crate::resolve::Injector;
+use crate::state::Fallible;
 use std::any::Any;
 use std::mem;
 use std::sync::Arc;
@@ -102,23 +103,51 @@ impl Recipe {
     }
 }
 
-/// Lets a transient's recipe and its by-value form share one constructor.
+/// Lets the forms of one constructor share it.
 pub(super) struct Shared<F>(pub(super) Arc<F>);
 
-impl<A, F: Constructor<A>> Constructor<A> for Shared<F> {
-    type Output = F::Output;
+/// A constructor that returns the service.
+pub(super) struct Plain<F>(pub(super) F);
 
-    #[inline]
-    fn construct(&self, arguments: A) -> F::Output {
-        self.0.construct(arguments)
+/// A constructor that returns a `Result`.
+pub(super) struct Try<F>(pub(super) F);
+
+macro_rules! shared_constructor {
+    ($form:ident) => {
+        impl<A, F: Constructor<A>> Constructor<A> for Shared<$form<F>> {
+            type Output = F::Output;
+
+            #[inline]
+            fn construct(&self, arguments: A) -> F::Output {
+                self.0.0.construct(arguments)
+            }
+        }
+    };
+}
+
+shared_constructor!(Plain);
+shared_constructor!(Try);
+
+impl<A, F: Constructor<A>> Fallible<A, F::Output> for Plain<F> {
+    #[inline(always)]
+    fn try_construct(&self, arguments: A) -> Result<F::Output, BoxError> {
+        Ok(self.0.construct(arguments))
     }
 }
 
-pub(super) fn by_value<A: Param, T: 'static, E: Into<BoxError>>(
-    construct: impl Fn(A) -> Result<T, E> + Send + Sync + 'static,
+impl<A, T, E: Into<BoxError>, F: Constructor<A, Output = Result<T, E>>> Fallible<A, T> for Try<F> {
+    #[inline(always)]
+    fn try_construct(&self, arguments: A) -> Result<T, BoxError> {
+        self.0.construct(arguments).map_err(Into::into)
+    }
+}
+
+pub(super) fn by_value<A: Param, T: 'static>(
+    constructor: Arc<impl Fallible<A, T>>,
 ) -> Box<ByValue> {
     Box::new(move |from, place| {
-        let value = construct(A::inject(from)?).map_err(|error| from.failed(error.into()))?;
+        let value =
+            constructor.try_construct(A::inject(from)?).map_err(|error| from.failed(error))?;
         *place.downcast_mut().expect("a place of the slot's type") = Some(value);
         Ok(())
     })

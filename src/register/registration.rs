@@ -142,7 +142,13 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
     {
         let entry = &self.builder.entries[self.index];
         let has_interfaces = self.builder.entries.len() > self.index + 1;
-        if has_interfaces || !entry.finalizers.is_empty() || entry.made_as != TypeId::of::<T>() {
+        if entry.role == Role::Decorator {
+            let advice = "cannot use `as_pointee`. Call it on the service that it wraps";
+            self.builder.mistakes.push(mistakes::unsupported(entry, advice));
+        } else if has_interfaces
+            || !entry.finalizers.is_empty()
+            || entry.made_as != TypeId::of::<T>()
+        {
             let advice =
                 "calls `as_pointee` too late. Call it once, before any finalizer or `provides`";
             let mistake = mistakes::unsupported(entry, advice);
@@ -161,6 +167,7 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
             entry.repack = Some(|fresh| fresh.unwrap_pointer::<T, U>());
             entry.in_arc = true;
             entry.by_value = None;
+            entry.direct = None;
         })
     }
 }

@@ -81,14 +81,14 @@ impl<'a> Request<'a> {
         Injector::new(self, Some(slot), self.site.plan().wires(slot), arena, staged)
     }
 
+    #[inline]
     fn span(&self, id: SlotId) -> Span {
-        let slot = self.site.plan().slot(id);
-        Span::construct(slot.key(), slot.effective.lifetime)
+        Span::construct(|| self.site.plan().slot(id))
     }
 
     /// Runs the constructor, if it is sync and needs nothing staged.
     #[inline]
-    pub(super) fn make_directly(
+    pub(super) fn make_unstaged(
         &'a self,
         id: SlotId,
         arena: Option<&'a Arena>,
@@ -113,7 +113,7 @@ impl<'a> Request<'a> {
     pub(super) fn keep(&self, id: SlotId, fresh: Fresh<'_>) -> Option<Node> {
         let slot = self.site.plan().slot(id);
         if slot.store != Store::Transient {
-            self.claim.keep(id, fresh, Keep::SERVICE);
+            self.claim.keep(id, fresh, Keep::service(!slot.entry.finalizers.is_empty()));
             None
         } else if slot.entry.finalizers.is_empty() {
             Some(fresh.into_node(id))
@@ -126,7 +126,7 @@ impl<'a> Request<'a> {
     fn make(&self, id: SlotId) -> Result<Option<Node>, ResolveError> {
         let slot = self.site.plan().slot(id);
         let arena = self.claim.arena().filter(|_| slot.store == Store::Scoped);
-        if let Some(fresh) = self.make_directly(id, arena) {
+        if let Some(fresh) = self.make_unstaged(id, arena) {
             return Ok(self.keep(id, fresh?));
         }
         if slot.entry.role == Role::Input {

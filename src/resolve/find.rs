@@ -2,12 +2,13 @@
 
 use super::construct::{self, Staged};
 use super::walk::{Step, Walk};
-use super::{errors, script, wait};
+use super::{errors, script, trail, wait};
 use crate::error::ResolveError;
 use crate::key::{Key, SlotId};
 use crate::memory::{Fresh, Node, NodeRef, Ref};
 use crate::state::{Site, VersionPin};
 use crate::table::{Bucket, Plan, Store};
+use crate::trace::Span;
 use std::any::TypeId;
 
 /// A type as a constant, so that the miss path need not be generic.
@@ -54,13 +55,8 @@ impl<'a> Found<'a> {
 /// Counts on the scope's proxy of a singleton, unless someone else is building in that scope.
 pub(super) fn share_kept(site: Site<'_>, slot: SlotId, node: NodeRef<'_>) -> Node {
     let without_proxy = site.scope.filter(|scope| scope.peek(slot).is_none());
-    let through_proxy = without_proxy.and_then(|scope| {
-        let lease = scope.try_lease(slot)?;
-        if !lease.is_filled(slot) {
-            lease.add_proxy(slot);
-        }
-        lease.shares().share(slot)
-    });
+    let through_proxy =
+        without_proxy.and_then(|scope| scope.try_lease(slot)?.share_singleton(slot));
     through_proxy.unwrap_or_else(|| node.share())
 }
 
@@ -97,7 +93,7 @@ pub(crate) fn find_ready<'a>(
 ) -> Result<Option<Found<'a>>, ResolveError> {
     Ok(match (site.plan().slot(slot).store, site.scope) {
         (Store::Scoped, Some(scope)) => match scope.peek(slot) {
-            None => script::run(site, scope, slot)?.map(Found::Kept),
+            None => script::by_script(scope, slot)?.map(Found::Kept),
             built => built.map(Found::Kept),
         },
         (Store::Versioned(position), _) if !site.has_version() => {
@@ -160,7 +156,24 @@ pub(crate) async fn share_async(site: Site<'_>, slot: SlotId) -> Result<Node, Re
 }
 
 /// A transient by value.
+#[inline]
 pub(crate) fn create<T: 'static>(site: Site<'_>, slot: SlotId) -> Result<T, ResolveError> {
+    let plan = site.plan();
+    let Some(call) = site.direct_call::<T>(slot) else {
+        return create_by_injection(site, slot);
+    };
+    let made = trail::enter(site, slot, slot, |_| {
+        let made = Span::construct(|| plan.slot(slot)).in_scope(call);
+        made.map_err(|error| errors::constructor_failed(plan, slot, slot, error))
+    })?;
+    match site.is_open() {
+        true => Ok(made),
+        false => Err(errors::closed(plan, slot)),
+    }
+}
+
+#[inline(never)]
+fn create_by_injection<T: 'static>(site: Site<'_>, slot: SlotId) -> Result<T, ResolveError> {
     let mut value = None;
     let on_heap = create_into(site, slot, &mut value)?;
     (value.or_else(|| Fresh::reclaim(on_heap?)?.into_value()))

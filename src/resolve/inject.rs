@@ -149,12 +149,12 @@ impl<'a> Injector<'a> {
         }
         let Some(node) = request.site.peek(target) else {
             let fresh =
-                request.make_directly(target, None).expect("a transient that is not staged")?;
+                request.make_unstaged(target, None).expect("a transient that is not staged")?;
             return Ok(request.keep(target, fresh).expect("a transient"));
         };
         Ok(match request.claim {
             // Had it been in the scope's cells, the plain share would have found it.
-            Claim::Lease(lease) => lease.add_proxy(target).unwrap_or(node).share(),
+            Claim::Lease(lease) => lease.share_singleton(target).unwrap_or_else(|| node.share()),
             Claim::Booking(_) => node.share(),
             Claim::None => find::share_kept(request.site, target, node),
         })

@@ -23,5 +23,6 @@ pub use inject::Injector;
 pub(crate) use invoke::{arguments, arguments_async};
 pub(crate) use provide::{Given, override_with, provide, receiver};
 pub(crate) use relay::Relay;
+pub(crate) use script::by_script;
 pub(crate) use trail::is_constructing;
 pub(crate) use warm_up::{build_all, build_all_async};

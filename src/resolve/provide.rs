@@ -64,7 +64,7 @@ pub(crate) fn provide<T: Send + Sync + 'static>(
     fill(site, slot, &mut |claim| {
         let mut fresh = Fresh::of(claim.arena(), value.take().expect("a cell is filled once"));
         given.repack(plan, slot, &mut fresh);
-        claim.keep(slot, fresh, Keep::SERVICE);
+        claim.keep(slot, fresh, Keep::service(!plan.slot(slot).entry.finalizers.is_empty()));
     })
 }
 
@@ -88,16 +88,20 @@ pub(crate) fn override_with(
 /// Calls `keep` under the slot's claim, unless the scope has an instance of its own there.
 fn fill(site: Site<'_>, slot: SlotId, keep: &mut dyn FnMut(Claim<'_>)) -> Result<(), ResolveError> {
     let plan = site.plan();
+    let is_input = plan.slot(slot).entry.role == Role::Input;
     let taken = || {
         let rest = "is already set in this scope. Set it once, before its first use, or open a child scope for another value";
         ResolveError::about(Kind::AlreadyProvided, plan.slot(slot).key(), rest)
     };
     loop {
-        let is_vacant = || site.scope.is_some_and(|scope| !scope.has_own(slot));
+        let is_vacant = || match site.scope {
+            Some(scope) if is_input => !scope.has_own(slot),
+            _ => site.peek(slot).is_none(),
+        };
         match with_claim(site, slot, |claim| is_vacant().then(|| keep(claim))) {
             Ok(Some(())) => return Ok(()),
             // Another `provide` or an inheritance, both of which are brief.
-            Err(Refusal::Busy) if plan.slot(slot).entry.role == Role::Input => {
+            Err(Refusal::Busy) if is_input => {
                 wait::for_claim_blocking(site, slot, slot)?;
             }
             Ok(None) | Err(Refusal::Busy) => return Err(taken()),

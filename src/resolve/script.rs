@@ -2,53 +2,98 @@
 //!
 //! It gives up at the first surprise, such as another caller or an unbuilt singleton, and the
 //! general walk finishes the work.
+//!
+//! 1. Before a step runs, the cell of each of its dependencies is filled: a singleton's by a proxy,
+//!    and a scoped service's by an earlier step. A step that cannot be taken ends the script.
 
 use super::construct::{Claim, Request};
 use super::{errors, trail};
 use crate::error::ResolveError;
 use crate::key::SlotId;
-use crate::memory::NodeRef;
-use crate::state::{Keep, ScopeRef, Site};
+use crate::memory::{Fresh, NodeRef};
+use crate::state::{Keep, Lease, ScopeRef};
+use crate::table::{Script, Step};
+use crate::trace::Span;
 
-pub(super) fn run<'a>(
-    site: Site<'a>,
-    scope: &'a ScopeRef,
+/// Builds `asked`, if it is scoped and nothing gets in the way. `None` leaves the rest to the walk.
+#[inline(never)]
+pub(crate) fn by_script(
+    scope: &ScopeRef,
     asked: SlotId,
-) -> Result<Option<NodeRef<'a>>, ResolveError> {
-    let plan = site.plan();
-    let Some(script) = plan.script(asked) else {
+) -> Result<Option<NodeRef<'_>>, ResolveError> {
+    let Some((site, script)) =
+        scope.site().and_then(|site| Some((site, site.plan().script(asked)?)))
+    else {
         return Ok(None);
     };
-    let built = trail::enter(site, asked, asked, |frame| {
-        let Some(mut lease) = scope.try_script_lease(script.steps[0]) else {
-            return Ok(None);
-        };
-        for &singleton in &script.singletons {
-            if !lease.is_filled(singleton) && lease.add_proxy(singleton).is_none() {
-                return Ok(None);
-            }
-        }
-        let mut newest = None;
-        for &id in &script.steps {
-            if lease.is_filled(id) {
-                continue;
-            }
-            let Some(moved) = lease.move_to(id) else {
-                return Ok(None);
-            };
-            lease = moved;
-            frame.set_building(id);
-            let claim = Claim::Lease(&lease);
-            let request = Request { site, asked, claim };
-            let Some(fresh) = request.make_directly(id, Some(lease.arena())) else {
-                return Ok(None);
-            };
-            newest = Some(lease.keep(id, fresh?, Keep::SERVICE));
-        }
-        Ok(newest.filter(|node| node.slot() == asked))
-    })?;
+    trail::enter(site, asked, asked, |frame| follow(frame, scope, script))?;
     match scope.is_open() {
-        true => Ok(built),
-        false => Err(errors::closed(plan, asked)),
+        true => Ok(scope.peek(asked)),
+        false => Err(errors::closed(site.plan(), asked)),
     }
+}
+
+#[inline(always)]
+fn follow(frame: &trail::Frame<'_>, scope: &ScopeRef, script: &Script) -> Result<(), ResolveError> {
+    let Some(mut lease) = scope.try_script_lease(script.first) else {
+        return Ok(());
+    };
+    if !lease.add_proxies(&script.singletons) {
+        return Ok(());
+    }
+    for step in &script.steps {
+        if lease.is_filled(step.slot) {
+            continue;
+        }
+        let Some(moved) = lease.move_to(step.slot) else {
+            return Ok(());
+        };
+        lease = moved;
+        frame.set_building(step.slot);
+        if let Some(fresh) = make_directly(frame, &lease, step) {
+            lease.keep(step.slot, fresh?, Keep::service(step.has_finalizers));
+            continue;
+        }
+        let Some(still_held) = make_by_injection(frame, lease, step)? else {
+            return Ok(());
+        };
+        lease = still_held;
+    }
+    Ok(())
+}
+
+#[inline(always)]
+#[allow(unsafe_code)]
+fn make_directly<'l>(
+    frame: &trail::Frame<'_>,
+    lease: &'l Lease<'_>,
+    step: &Step,
+) -> Option<Result<Fresh<'l>, ResolveError>> {
+    let direct = step.direct.as_ref()?;
+    let span = Span::construct(|| frame.site.plan().slot(step.slot));
+    // SAFETY: (1). A step is direct only if all its dependencies have cells.
+    Some(match span.in_scope(|| unsafe { direct.in_arena(lease, &step.wires) })? {
+        Ok(fresh) => Ok(match step.repack {
+            Some(repack) => fresh.repacked(repack),
+            None => fresh,
+        }),
+        Err(error) => {
+            Err(errors::constructor_failed(frame.site.plan(), frame.asked, step.slot, error))
+        }
+    })
+}
+
+/// Takes the lease by value, so that the loop can keep it in registers. Drops it to give up.
+#[inline(never)]
+fn make_by_injection<'a>(
+    frame: &trail::Frame<'_>,
+    lease: Lease<'a>,
+    step: &Step,
+) -> Result<Option<Lease<'a>>, ResolveError> {
+    let request = Request { site: frame.site, asked: frame.asked, claim: Claim::Lease(&lease) };
+    let Some(fresh) = request.make_unstaged(step.slot, Some(lease.arena())) else {
+        return Ok(None);
+    };
+    lease.keep(step.slot, fresh?, Keep::service(step.has_finalizers));
+    Ok(Some(lease))
 }

@@ -20,8 +20,8 @@ per_thread! {
 }
 
 pub(super) struct Frame<'a> {
-    site: Site<'a>,
-    asked: SlotId,
+    pub(super) site: Site<'a>,
+    pub(super) asked: SlotId,
     building: Cell<SlotId>,
     outer: *const Frame<'static>,
 }
@@ -52,7 +52,7 @@ pub(crate) fn is_constructing() -> bool {
     !innermost().is_null()
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn enter<R>(
     site: Site<'_>,
     asked: SlotId,
@@ -65,7 +65,7 @@ pub(super) fn enter<R>(
     enter_unchecked(site, asked, building, work)
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn enter_unchecked<R>(
     site: Site<'_>,
     asked: SlotId,

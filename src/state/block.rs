@@ -9,6 +9,7 @@
 //!    is set; and, once closing with no claims left, to the closer and then to the last handle.
 //! 5. A node in `cells` is on the block's stack, and is released only by the sole handle.
 //! 6. The node in a slot's cell, here or in the root, is viewed as the type of that slot's key.
+//! 7. There is a cell for every slot, and a slot number is only used with its own container.
 #![allow(unsafe_code)]
 
 use super::closer::ScopeCloser;
@@ -56,6 +57,8 @@ pub(super) struct Block {
     pub(super) tenancy: UnsafeCell<Option<Tenancy>>,
     pub(super) plain: UnsafeCell<Plain>,
     pub(super) root: Weak<Root>,
+    /// Where `root` points, which is quicker to compare.
+    pub(super) root_address: usize,
     pub(super) books: Mutex<Books>,
 }
 
@@ -133,6 +136,7 @@ impl ScopeRef {
                 finalized: Stack::default(),
                 arena: Arena::new(),
             }),
+            root_address: root.as_ptr().addr(),
             root,
             books: Mutex::default(),
         });
@@ -226,20 +230,21 @@ impl ScopeRef {
         unsafe { self.cell(slot).get() }
     }
 
-    /// The hit path of `get`.
+    /// The hit path of `get`. A miss gives the slot, if the index has it and the scope is open.
     #[inline]
-    pub(crate) fn warm<T: ?Sized + 'static>(&self) -> Option<Ref<'_, T>> {
+    pub(crate) fn warm<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
         if !self.is_open() {
-            return None;
+            return Err(None);
         }
         let type_id = TypeId::of::<T>();
         // SAFETY: an open scope has a tenancy (2). Its pin keeps the table and the singletons
-        // alive, and it has a cell for every slot. (5) and (6) cover the node.
+        // alive. (5), (6) and (7) cover the cell and its node.
         unsafe {
             let tenancy = self.tenancy().unwrap_unchecked();
-            let bucket = tenancy.index.get(Bucket::hash(type_id), type_id)?;
+            let bucket = tenancy.index.get(Bucket::hash(type_id), type_id).ok_or(None)?;
             let own = tenancy.cells.get_unchecked(bucket.slot as usize).get();
-            Some(Ref::borrowed_unchecked(own.or_else(|| bucket.singleton.get())?))
+            let node = own.or_else(|| bucket.singleton.get()).ok_or(Some(bucket.slot))?;
+            Ok(Ref::borrowed_unchecked(node))
         }
     }
 }

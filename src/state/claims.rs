@@ -8,7 +8,7 @@
 #![allow(unsafe_code)]
 
 use super::block::{
-    Block, Books, CLOSING, CONTENDED, LEASED, LEASED_SHIFT, OVERRIDDEN, ScopeRef, Tenancy, USED,
+    Block, Books, CLOSING, CONTENDED, LEASED, LEASED_SHIFT, OVERRIDDEN, ScopeRef, USED,
 };
 use super::ledger::{LEASE_TICKET, Refusal, Ticket, wake_all};
 use crate::close::{self, Realm};
@@ -21,14 +21,16 @@ use std::sync::Weak;
 
 #[inline]
 fn leased(slot: SlotId) -> u64 {
-    (u64::from(slot) + 1) << LEASED_SHIFT
+    u64::from((slot + 1) << LEASED_SHIFT)
 }
 
 /// A claim on one slot, with the right to the block's plain memory (4).
 pub(crate) struct Lease<'a> {
     scope: &'a ScopeRef,
-    tenancy: &'a Tenancy,
-    slot: SlotId,
+    block: &'a Block,
+    cells: &'a [NodeCell],
+    /// This lease's part of the state word.
+    leased: u64,
     one_thread: PhantomData<*const ()>,
 }
 
@@ -47,39 +49,50 @@ impl PlainShares<'_> {
 impl<'a> Lease<'a> {
     #[inline]
     pub(crate) fn shares(&self) -> PlainShares<'_> {
-        PlainShares(&self.tenancy.cells, PhantomData)
+        PlainShares(self.cells, PhantomData)
+    }
+
+    #[inline]
+    pub(super) fn cells(&self) -> &[NodeCell] {
+        self.cells
     }
 
     /// What is made here must be published through this lease, or dropped.
     #[inline]
     pub(crate) fn arena(&self) -> &Arena {
         // SAFETY: (4).
-        &unsafe { self.scope.block().plain() }.arena
+        &unsafe { self.block.plain() }.arena
     }
 
     #[inline]
     pub(crate) fn is_filled(&self, slot: SlotId) -> bool {
-        // SAFETY: (5).
-        unsafe { self.tenancy.cells[slot as usize].get() }.is_some()
+        self.cell(slot).is_filled()
+    }
+
+    #[inline(always)]
+    fn cell(&self, slot: SlotId) -> &'a NodeCell {
+        debug_assert!((slot as usize) < self.cells.len());
+        // SAFETY: (7).
+        unsafe { self.cells.get_unchecked(slot as usize) }
     }
 
     /// Ends the claim on one slot and claims the next. Gives up if anyone else has turned up.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn move_to(mut self, slot: SlotId) -> Option<Self> {
-        if slot == self.slot {
+        let change = leased(slot).wrapping_sub(self.leased);
+        if change == 0 {
             return Some(self);
         }
-        let change = leased(slot).wrapping_sub(leased(self.slot));
-        self.slot = slot;
+        self.leased = leased(slot);
         // Pairs with `contend`, which must see the cells filled so far.
-        let before = self.scope.block().state.fetch_add(change, Ordering::Release);
+        let before = self.block.state.fetch_add(change, Ordering::Release);
         (before & CONTENDED == 0).then_some(self)
     }
 
     /// Puts `fresh` on the scope's stack and, unless it is a transient, in its cell.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn keep(&self, slot: SlotId, fresh: Fresh<'_>, how: Keep) -> NodeRef<'a> {
-        let block = self.scope.block();
+        let block = self.block;
         // Whatever this instance uses that is in `late` was built after the flag was set, and
         // seeing that instance makes the flag visible too.
         if block.state.load(Ordering::Relaxed) & CONTENDED != 0 {
@@ -88,31 +101,51 @@ impl<'a> Lease<'a> {
         // SAFETY: (4), (5).
         let node = unsafe { block.plain().stack.push(fresh, block.address(), slot, how.finalize) };
         if how.in_cell {
-            self.tenancy.cells[slot as usize].set(node);
+            self.cell(slot).set(node);
         }
         node
     }
 
-    /// Gives a built singleton a counter in this scope, so that cores do not share one.
-    #[inline]
-    pub(crate) fn add_proxy(&self, slot: SlotId) -> Option<NodeRef<'a>> {
-        let block = self.scope.block();
-        let singleton = self.tenancy.root.peek_singleton(slot, Some(&self.tenancy.version))?;
-        // SAFETY: (4). The tenancy keeps singletons alive for longer than the stack (2).
-        let node = unsafe {
-            let plain = block.plain();
-            plain.stack.push(Fresh::proxy(&plain.arena, singleton), block.address(), slot, false)
-        };
-        self.tenancy.cells[slot as usize].set(node);
-        Some(node)
+    /// Gives each singleton a counter in this scope, so that cores do not share one. False if one
+    /// of them is not built.
+    #[inline(always)]
+    pub(crate) fn add_proxies(&self, singletons: &[SlotId]) -> bool {
+        let block = self.block;
+        // SAFETY: a lease is given only by a scope that has a tenancy (2), and (4).
+        let (tenancy, plain) = unsafe { (self.scope.tenancy().unwrap_unchecked(), block.plain()) };
+        for &slot in singletons {
+            let cell = self.cell(slot);
+            if cell.is_filled() {
+                continue;
+            }
+            let Some(singleton) = tenancy.root.peek_singleton(slot, Some(&tenancy.version)) else {
+                return false;
+            };
+            // SAFETY: the tenancy keeps singletons alive for longer than the stack (2).
+            cell.set(unsafe {
+                plain.stack.push(
+                    Fresh::proxy(&plain.arena, singleton),
+                    block.address(),
+                    slot,
+                    false,
+                )
+            });
+        }
+        true
+    }
+
+    /// A share of a built singleton, through its proxy.
+    pub(crate) fn share_singleton(&self, slot: SlotId) -> Option<Node> {
+        self.add_proxies(&[slot]);
+        self.shares().share(slot)
     }
 }
 
 impl Drop for Lease<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         // Pairs with `try_lease`, `contend` and `close_alone`, which take over the plain memory.
-        let before = self.scope.block().state.fetch_sub(leased(self.slot), Ordering::Release);
+        let before = self.block.state.fetch_sub(self.leased, Ordering::Release);
         if before & CONTENDED != 0 {
             self.scope.unbook(LEASE_TICKET);
         }
@@ -127,10 +160,14 @@ pub(crate) struct Keep {
 }
 
 impl Keep {
-    pub(crate) const SERVICE: Self = Self { in_cell: true, finalize: true };
     pub(crate) const TRANSIENT: Self = Self { in_cell: false, finalize: true };
     /// An inherited input or an override, which is someone else's to finalize.
-    pub(crate) const BORROWED: Self = Self { in_cell: true, finalize: false };
+    pub(crate) const BORROWED: Self = Self::service(false);
+
+    #[inline]
+    pub(crate) const fn service(has_finalizers: bool) -> Self {
+        Self { in_cell: true, finalize: has_finalizers }
+    }
 }
 
 impl Block {
@@ -167,14 +204,20 @@ impl ScopeRef {
         let taken = seen | USED | leased(slot);
         // Pairs with the previous lease's `drop`, and with `unbook`.
         state.compare_exchange(seen, taken, Ordering::Acquire, Ordering::Relaxed).ok()?;
-        Some(Lease { scope: self, tenancy, slot, one_thread: PhantomData })
+        Some(Lease {
+            scope: self,
+            block: self.block(),
+            cells: &tenancy.cells,
+            leased: leased(slot),
+            one_thread: PhantomData,
+        })
     }
 
     pub(crate) fn note_override(&self) {
         self.block().state.fetch_or(OVERRIDDEN, Ordering::Relaxed);
     }
 
-    /// Whether the slot holds an instance that was not inherited. The caller claims that slot.
+    /// Whether an input's slot holds a value that was not inherited. The caller claims that slot.
     pub(crate) fn has_own(&self, slot: SlotId) -> bool {
         // SAFETY: this handle is borrowed, so nothing is being released (5).
         self.peek(slot).is_some_and(|node| !unsafe { node.is_forward() })

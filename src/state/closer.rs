@@ -12,6 +12,7 @@ use super::ledger::{Phase, wake_all};
 use super::pool;
 use super::root::RootPin;
 use crate::close::{self, Instances, Realm};
+use crate::key::SlotId;
 use crate::memory::{ClosingBias, NodeRef};
 use crate::sync::Ordering;
 use std::mem::{self, ManuallyDrop};
@@ -68,7 +69,7 @@ impl WeakScope {
     pub(super) fn begin_close(&self, books: &mut Books) -> Option<ScopeCloser> {
         let begin =
             |state: u64| (state & CLOSING == 0).then_some((state | CLOSING | NOTED) + HANDLE);
-        // Pairs with the exchange that opened the scope.
+        // Pairs with the drops of handles and leases, whose work the close takes over.
         check_handles(
             self.block.state.try_update(Ordering::Acquire, Ordering::Relaxed, begin).ok()?,
         );
@@ -111,7 +112,7 @@ impl ScopeCloser {
     }
 
     /// Lends the instances to `work`. The close must have started.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn with_instances<R>(
         &mut self,
         work: impl FnOnce(&mut ScopeInstances<'_>) -> R,
@@ -124,7 +125,7 @@ impl ScopeCloser {
     }
 
     /// Ends a close that began alone, unless the root has taken an interest since.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn finish_alone(self) -> Result<(), Self> {
         let block = self.scope.block();
         // SAFETY: (4), and an empty stack means that every node is destroyed or has escaped.
@@ -214,21 +215,22 @@ impl<'a> ScopeInstances<'a> {
 }
 
 impl Instances for ScopeInstances<'_> {
-    #[inline]
-    fn newest(&mut self) -> Option<(NodeRef<'_>, bool)> {
-        self.plain.stack.newest()
-    }
-
-    #[inline]
-    fn retire_newest(&mut self) {
+    #[inline(always)]
+    fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>> {
         let Plain { stack, finalized, arena } = self.plain;
         if !self.is_exclusive {
-            return stack.set_newest_aside(finalized);
+            while !stack.newest()?.is_due() {
+                stack.move_newest_to(finalized);
+            }
+            return stack.newest();
         }
-        if let Some((node, _)) = stack.newest() {
-            self.tenancy.cells[node.slot() as usize].clear();
+        let cells = &*self.tenancy.cells;
+        // SAFETY: (4), (5), (7). The closer's handle is the only one, so nothing borrows a node.
+        unsafe {
+            stack.release_until_due(arena, |slot| {
+                *dropping = slot;
+                cells.get_unchecked(slot as usize).clear();
+            })
         }
-        // SAFETY: (4) and (5). The closer's handle is the only one, so nothing borrows the node.
-        unsafe { stack.release_newest(arena) }
     }
 }

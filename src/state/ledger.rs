@@ -3,6 +3,7 @@
 //! A ledger sits behind a mutex that is never held while user code runs.
 
 use crate::close::Frame;
+use crate::error::contain;
 use crate::resolve::Relay;
 use std::mem;
 use std::sync::Weak;
@@ -140,5 +141,5 @@ pub(crate) fn enlist(wakers: &mut Vec<Waker>, waker: &Waker) {
 }
 
 pub(crate) fn wake_all(wakers: Vec<Waker>) {
-    wakers.into_iter().for_each(Waker::wake);
+    wakers.into_iter().for_each(|waker| contain(|| waker.wake()));
 }

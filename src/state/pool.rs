@@ -6,7 +6,7 @@ use super::block::{Block, HANDLE, IDLE, ScopeRef};
 use super::root::{Root, RootPin};
 use crate::sync::{ArrayQueue, Ordering, per_thread};
 use std::cell::Cell;
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::{Arc, OnceLock};
 
 /// Enough for the requests that a busy server has in flight.
 const MAX_QUEUED_BLOCKS: usize = 1024;
@@ -69,7 +69,7 @@ impl ScopeRef {
     pub(crate) fn from_spare(root: *const Root) -> Option<Self> {
         let take = |spare: &Spare| {
             let block = spare.0.take()?;
-            if Weak::as_ptr(&block.root) == root {
+            if block.root_address == root.addr() {
                 return Some(block);
             }
             spare.0.set(Some(block));

@@ -31,11 +31,14 @@ impl Registry {
     pub(super) fn mark_stale(&mut self, version: &Version) -> Vec<Tenancy> {
         let mut idle = Vec::new();
         for (address, block) in std::mem::take(&mut self.current) {
+            // First, because a scope may leave the version the moment it is marked.
+            version.add_user();
             match block.mark_stale() {
-                (Some(tenancy), _) => idle.push(tenancy),
-                (None, state) if state & CLOSED != 0 => {}
-                (None, _) => {
-                    version.add_user();
+                (tenancy, state) if tenancy.is_some() || state & CLOSED != 0 => {
+                    version.take_back_user();
+                    idle.extend(tenancy);
+                }
+                _ => {
                     // The scope cannot finish closing without the root's lock, which we hold.
                     let epoch = block.books.lock().epoch;
                     self.stale.insert(address, WeakScope { block, epoch });

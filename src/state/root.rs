@@ -15,7 +15,7 @@ use crate::key::SlotId;
 use crate::memory::{Node, NodeCell, NodeRef, OnHeap, Ref};
 use crate::register::Recipe;
 use crate::sync::{ArcSwapOption, AtomicBool, AtomicU64, Mutex, Ordering};
-use crate::table::{Bucket, Plan, Store};
+use crate::table::{Bucket, IndexView, Plan, Store};
 use crossbeam::utils::CachePadded;
 use std::any::TypeId;
 use std::mem;
@@ -28,7 +28,7 @@ const PIN: u64 = 2;
 pub(crate) struct Root {
     pub(crate) plan: Plan,
     pub(crate) hooks: Hooks,
-    cells: Box<[NodeCell]>,
+    pub(super) cells: Box<[NodeCell]>,
     /// `None` once the container closes.
     pub(super) current: ArcSwapOption<Version>,
     pub(super) pool: Queue,
@@ -127,6 +127,34 @@ impl Root {
     }
 }
 
+/// A pin with the index beside it, so that a warm `get` follows one pointer less.
+pub(crate) struct IndexedPin {
+    index: IndexView,
+    root: RootPin,
+}
+
+impl IndexedPin {
+    pub(crate) fn new(root: RootPin) -> Self {
+        Self { index: root.plan.index.view(), root }
+    }
+
+    #[inline]
+    pub(crate) fn pin(&self) -> &RootPin {
+        &self.root
+    }
+
+    /// The hit path of `get`. A miss gives the slot, if the index has it.
+    #[inline]
+    pub(crate) fn warm<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
+        let type_id = TypeId::of::<T>();
+        // SAFETY: the pin keeps the index alive. (1), and `block.rs` (6), cover the node.
+        unsafe {
+            let bucket = self.index.get(Bucket::hash(type_id), type_id).ok_or(None)?;
+            Ok(Ref::borrowed_unchecked(bucket.singleton.get().ok_or(Some(bucket.slot))?))
+        }
+    }
+}
+
 /// Keeps a container's singletons in memory. It does not keep the container open.
 pub(crate) struct RootPin(Arc<Root>);
 
@@ -138,15 +166,6 @@ impl RootPin {
 
     pub(crate) fn downgrade(&self) -> Weak<Root> {
         Arc::downgrade(&self.0)
-    }
-
-    /// The hit path of `get`.
-    #[inline]
-    pub(crate) fn warm<T: ?Sized + 'static>(&self) -> Option<Ref<'_, T>> {
-        let type_id = TypeId::of::<T>();
-        let bucket = self.plan.index.get(Bucket::hash(type_id), type_id)?;
-        // SAFETY: (1), and `block.rs` (6).
-        unsafe { Some(Ref::borrowed_unchecked(bucket.singleton.get()?)) }
     }
 
     #[inline]
@@ -263,15 +282,15 @@ impl RootCloser {
 }
 
 impl Instances for RootCloser {
-    fn newest(&mut self) -> Option<(NodeRef<'_>, bool)> {
-        Some((self.instances[..self.unfinalized].last()?.as_ref(), true))
-    }
-
-    fn retire_newest(&mut self) {
-        self.unfinalized -= 1;
-        if self.is_exclusive {
-            self.instances.pop();
+    fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>> {
+        while !self.instances[..self.unfinalized].last()?.as_ref().is_due() {
+            self.unfinalized -= 1;
+            if self.is_exclusive {
+                *dropping = self.instances[self.unfinalized].as_ref().slot();
+                self.instances.pop();
+            }
         }
+        Some(self.instances[self.unfinalized - 1].as_ref())
     }
 }
 

@@ -8,7 +8,7 @@ use super::root::{Root, RootPin};
 use super::version::{Version, VersionCell, VersionPin};
 use crate::close::{self, Realm};
 use crate::key::SlotId;
-use crate::memory::{Fresh, NodeRef};
+use crate::memory::{Fresh, NodeCell, NodeRef};
 use crate::resolve::Relay;
 use crate::table::{Plan, Store};
 use std::sync::{Arc, Weak};
@@ -59,6 +59,12 @@ impl<'a> Site<'a> {
     pub(crate) fn peek(self, slot: SlotId) -> Option<NodeRef<'a>> {
         (self.scope.and_then(|scope| scope.peek(slot)))
             .or_else(|| self.root.peek_singleton(slot, self.version.map(Arc::as_ref)))
+    }
+
+    /// The scope's cells, or else those of the singletons that no swap affects.
+    #[inline]
+    pub(super) fn own_cells(self) -> &'a [NodeCell] {
+        self.scope.and_then(ScopeRef::tenancy).map_or(&self.root.cells, |tenancy| &tenancy.cells)
     }
 
     pub(crate) fn cell_address(self, slot: SlotId) -> usize {

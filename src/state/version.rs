@@ -61,6 +61,11 @@ impl Version {
         self.users.fetch_add(1, Ordering::Relaxed);
     }
 
+    /// Undoes `add_user`, while the version still has that other user.
+    pub(super) fn take_back_user(&self) {
+        self.users.fetch_sub(1, Ordering::Relaxed);
+    }
+
     pub(super) fn try_add_user(&self) -> bool {
         let add = |users: usize| (users > 0).then_some(users + 1);
         self.users.try_update(Ordering::Relaxed, Ordering::Relaxed, add).is_ok()
@@ -358,7 +363,10 @@ impl DrainCloser {
 }
 
 impl Instances for DrainCloser {
-    fn newest(&mut self) -> Option<(NodeRef<'_>, bool)> {
+    fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>> {
+        if let Some(finalized) = self.newest.take_if(|node| !node.as_ref().is_due()) {
+            *dropping = finalized.as_ref().slot();
+        }
         while self.newest.is_none() {
             let cell = self.cells.pop()?;
             // Pairs with itself: what other versions finalized, or built here, comes first.
@@ -372,10 +380,6 @@ impl Instances for DrainCloser {
                 self.newest = listed.map(|position| instances.remove(position));
             }
         }
-        self.newest.as_ref().map(|node| (node.as_ref(), true))
-    }
-
-    fn retire_newest(&mut self) {
-        self.newest = None;
+        self.newest.as_ref().map(Node::as_ref)
     }
 }

@@ -6,4 +6,5 @@ mod plan;
 mod script;
 
 pub(crate) use index::{Bucket, IndexView};
-pub(crate) use plan::{Plan, Store};
+pub(crate) use plan::{Plan, Slot, Store};
+pub(crate) use script::{Script, Step};

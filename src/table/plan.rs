@@ -56,7 +56,10 @@ pub(crate) struct Plan {
 }
 
 impl Slot {
-    fn new((entry, effective): (Entry, Effective)) -> Self {
+    fn new((mut entry, effective): (Entry, Effective)) -> Self {
+        let is_tracked = effective.lifetime == Lifetime::Transient && !entry.finalizers.is_empty();
+        // The direct form is compiled for the declared lifetime, and gives a transient away.
+        entry.direct.take_if(|_| entry.lifetime != effective.lifetime || is_tracked);
         Self {
             store: match effective.lifetime {
                 Lifetime::Singleton => Store::Stable,
@@ -67,7 +70,7 @@ impl Slot {
             is_async: matches!(entry.recipe, Recipe::Async(_)),
             is_staged: false,
             has_staged_inputs: false,
-            is_tracked: effective.lifetime == Lifetime::Transient && !entry.finalizers.is_empty(),
+            is_tracked,
             nesting: 0,
             script: OnceLock::new(),
             entry,
