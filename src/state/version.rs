@@ -178,16 +178,20 @@ impl VersionPin {
             cells[self.position(*slot)?] = cell.clone();
             changed.push(*slot);
         }
-        let mut visited = 0;
-        while let Some(&slot) = changed.get(visited) {
-            visited += 1;
+        let mut reached = changed.clone();
+        let mut transients: Map<SlotId, ()> = Map::default();
+        while let Some(slot) = reached.pop() {
             for &(dependent, _) in plan.dependents.of(slot) {
-                if let Some(position) = self.position(dependent)
+                if plan.slot(dependent).store == Store::Transient {
+                    // A singleton may hold its `Factory`.
+                    reached.extend(transients.insert(dependent, ()).is_none().then_some(dependent));
+                } else if let Some(position) = self.position(dependent)
                     && Arc::ptr_eq(&cells[position], &self.version.cells[position])
                     && !cells[position].is_given
                 {
                     cells[position] = VersionCell::new(None);
                     changed.push(dependent);
+                    reached.push(dependent);
                 }
             }
         }
