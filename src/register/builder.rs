@@ -188,7 +188,7 @@ impl Builder {
     /// Runs `register` as a named module, unless that module has been included already.
     ///
     /// Modules nest, and errors and the graph name the one a registration was made in. Two
-    /// different functions under one name are a mistake.
+    /// different functions under one name are a mistake, as are closures passed in two places.
     #[track_caller]
     pub fn module<F: FnOnce(&mut Self)>(
         &mut self,
@@ -197,8 +197,10 @@ impl Builder {
     ) -> &mut Self {
         let name = Arc::<str>::from(name.as_ref());
         let (function, location) = (std::any::type_name::<F>(), Location::caller());
+        // Closures and function pointers can share a type name, so only their place tells them apart.
+        let is_named = !function.contains("{{closure}}") && !function.contains('(');
         match self.modules.get(&name) {
-            Some(&(known, _)) if known == function => {}
+            Some(&(known, first)) if known == function && (first == location || is_named) => {}
             Some(&(_, first)) => {
                 let mistake = mistakes::module_name_taken(&name, first, location);
                 self.mistakes.push(mistake);
