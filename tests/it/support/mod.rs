@@ -6,6 +6,7 @@
 mod log;
 mod rig;
 mod tasks;
+mod text;
 mod watchdog;
 
 pub use futures_lite::future::{block_on, pending, yield_now};
@@ -14,6 +15,7 @@ pub use rig::{Resolver, Rig, Style, each_setup, each_style, rig};
 pub use slotwire::Lifetime::{Scoped, Singleton, Transient};
 pub use slotwire::ResolveErrorKind as Kind;
 pub use tasks::{Gate, Spawned, Task};
+pub use text::{Spare, Text, Word, layer, texts};
 pub use watchdog::watched;
 
 use slotwire::{BuildError, CloseError, CloseFailureKind, Lifetime, MistakeKind};

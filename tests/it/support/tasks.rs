@@ -46,10 +46,14 @@ impl Wake for Woken {
 }
 
 impl<'a, T> Task<'a, T> {
+    pub fn new(future: impl Future<Output = T> + 'a) -> Self {
+        Self { future: Box::pin(future), woken: Arc::new(Woken(true.into())) }
+    }
+
     /// Runs `future` until it has to wait, which it must.
     #[track_caller]
     pub fn stalled(future: impl Future<Output = T> + 'a) -> Self {
-        let mut task = Self { future: Box::pin(future), woken: Arc::new(Woken(true.into())) };
+        let mut task = Self::new(future);
         task.assert_waits();
         task
     }

@@ -1,0 +1,8 @@
+//! What the container allocates and keeps. A binary of its own, because it replaces the allocator.
+
+mod account;
+mod allocations;
+mod footprint;
+mod swap_traffic;
+#[path = "../it/support/watchdog.rs"]
+mod watchdog;
