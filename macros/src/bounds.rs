@@ -6,15 +6,20 @@ use proc_macro2::{TokenStream, TokenTree};
 use quote::{ToTokens, quote};
 use syn::{Generics, Type};
 
-/// The struct's own predicates, and that it can be shared between threads.
-///
-/// `for<'_>` makes the compiler assume the bound and not test it here, which would repeat one
-/// error for every call in the impl.
-pub(crate) fn shareable(generics: &Generics) -> TokenStream {
+/// The struct's own predicates, and that each type parameter can be shared between threads.
+pub(crate) fn parameters(generics: &Generics) -> TokenStream {
     let own = generics.where_clause.iter().flat_map(|clause| &clause.predicates);
-    quote! {
-        where #(#own,)* for<'__any> Self: ::core::marker::Send + ::core::marker::Sync + 'static,
-    }
+    let types = generics.type_params().map(|param| &param.ident);
+    quote!(where #(#own,)* #(#types: ::core::marker::Send + ::core::marker::Sync + 'static,)*)
+}
+
+/// Adds that the struct itself can be.
+///
+/// `for<'_>` makes the compiler assume the bound, and test it once, at `add`. Otherwise each call
+/// in the impl would repeat the error.
+pub(crate) fn shareable(generics: &Generics) -> TokenStream {
+    let clause = parameters(generics);
+    quote!(#clause for<'__any> Self: ::core::marker::Send + ::core::marker::Sync + 'static,)
 }
 
 /// Adds whatever cannot be decided until the type parameters are known. The rest is left to the

@@ -21,8 +21,10 @@ pub(crate) fn service(service: &Service<'_>) -> TokenStream {
     let constructor = constructor(service);
     let name = service.name.iter().map(|name| quote_spanned!(name.span()=> .named(#name)));
     let interfaces = service.interfaces.iter().map(|interface| provides(library, interface));
-    let finalizers = finalizers(service, &registration);
-    let (captive_checks, sharing_check) = (captive_checks(service), sharing_check(service));
+    let probe = probe(library, quote!(Self));
+    // Outside the expansion, or the compiler would advise implementing the trait by hand.
+    let service_trait = respanned(&quote!(#library::Service), ident.span());
+    let (captive_checks, dispose_check) = (captive_checks(service), dispose_check(service));
     let marker = match service.lifetime {
         Lifetime::Singleton => None,
         Lifetime::Scoped => Some(quote!(DerivedScoped)),
@@ -31,15 +33,14 @@ pub(crate) fn service(service: &Service<'_>) -> TokenStream {
     let marker = marker.iter();
     quote! {
         #[automatically_derived]
-        impl #impl_generics #library::Service for #ident #type_generics #bounds {
+        impl #impl_generics #service_trait for #ident #type_generics #bounds {
             fn __register(#services: &mut #library::Builder) -> #library::Registration<'_, Self> {
                 #[allow(unused_imports)]
                 use #library::__derive::probes::*;
                 #(#names)*
                 #captive_checks
                 let #registration = #services.#lifetime(#constructor) #(#name)* #(#interfaces)*;
-                #finalizers
-                #registration
+                #probe.__add_async_dispose(#probe.__add_dispose(#registration))
             }
         }
 
@@ -48,7 +49,7 @@ pub(crate) fn service(service: &Service<'_>) -> TokenStream {
             impl #impl_generics #library::__derive::#marker for #ident #type_generics #own_bounds {}
         )*
 
-        #sharing_check
+        #dispose_check
     }
 }
 
@@ -70,18 +71,22 @@ pub(crate) fn rejected(input: &DeriveInput, error: &Error) -> TokenStream {
     }
 }
 
-/// A variable that the user's expressions cannot see. A constant of the same name still could.
+/// A variable that the user's expressions cannot see.
 fn local(name: &str) -> Ident {
     format_ident!("__{name}", span = Span::mixed_site())
 }
 
 /// Moves `tokens` to `span`, so that an error in them points at the user's code.
-fn located(tokens: &TokenStream, span: Span) -> TokenStream {
+fn respanned(tokens: &TokenStream, span: Span) -> TokenStream {
     let relocate = |mut token: TokenTree| {
-        token.set_span(token.span().located_at(span));
+        token.set_span(span);
         token
     };
     tokens.clone().into_iter().map(relocate).collect()
+}
+
+fn probe(library: &TokenStream, ty: impl ToTokens) -> TokenStream {
+    quote!((&#library::__derive::Probe::<#ty>::NEW))
 }
 
 fn name_marker_type(position: usize) -> Ident {
@@ -102,28 +107,23 @@ fn name_marker(
     })
 }
 
-struct Parameter {
-    pattern: TokenStream,
-    ty: TokenStream,
-}
-
+/// A closure whose parameters get their types from `__field`, which also checks them.
 fn constructor(service: &Service<'_>) -> TokenStream {
     let library = &service.library;
-    let mut parameters = Vec::new();
-    let mut initializers = Vec::new();
+    let (mut declarations, mut parameters, mut initializers) = (Vec::new(), Vec::new(), Vec::new());
     for (position, Field { member, ty, source }) in service.fields.iter().enumerate() {
-        let variable = local(&format!("field{position}"));
-        let checked = quote!(<#ty as #library::__derive::Field>::Param);
-        let mut inject = |ty| parameters.push(Parameter { pattern: quote!(#variable), ty });
+        let parameter = local(&format!("parameter{position}"));
+        let field = local(&format!("field{position}"));
+        if source.is_injected() {
+            let probe = probe(library, ty);
+            declarations.push(quote!(let #field = #probe.__field::<#ty>();));
+            parameters.push(quote!(#parameter));
+        }
         let value = match source {
-            Source::Injected => {
-                inject(checked);
-                quote!(#variable)
-            }
+            Source::Injected => quote!(#field.take(#parameter)),
             Source::Named(_) => {
                 let marker = name_marker_type(position);
-                inject(quote!(#library::Named<#marker, #checked>));
-                quote!(#library::Named::into_inner(#variable))
+                quote!(#field.take(#library::Named::<#marker, _>::into_inner(#parameter)))
             }
             Source::Default => quote!(<#ty as ::core::default::Default>::default()),
             Source::Expression(expression) => expression.clone(),
@@ -131,45 +131,52 @@ fn constructor(service: &Service<'_>) -> TokenStream {
         initializers.push(quote!(#member: #value));
     }
     while parameters.len() > MAX_ARITY {
-        parameters = parameters.chunks(MAX_ARITY).map(tuple).collect();
+        parameters = parameters.chunks(MAX_ARITY).map(|tuple| quote!((#(#tuple,)*))).collect();
     }
-    let parameters = parameters.iter().map(|Parameter { pattern, ty }| quote!(#pattern: #ty));
-    quote!(|#(#parameters),*| Self { #(#initializers),* })
-}
-
-fn tuple(members: &[Parameter]) -> Parameter {
-    let patterns = members.iter().map(|member| &member.pattern);
-    let types = members.iter().map(|member| &member.ty);
-    Parameter { pattern: quote!((#(#patterns,)*)), ty: quote!((#(#types,)*)) }
+    quote!({
+        #(#declarations)*
+        move |#(#parameters),*| Self { #(#initializers),* }
+    })
 }
 
 fn provides(library: &TokenStream, interface: &Type) -> TokenStream {
-    let span = interface.span();
-    let library = located(library, span);
-    quote_spanned!(span=> .provides(#library::interface!(#interface)))
+    let library = respanned(library, interface.span());
+    quote_spanned!(interface.span()=> .provides(#library::interface!(#interface)))
 }
 
-/// Probes for `Dispose` and `AsyncDispose` while the type parameters are still unknown. An impl
-/// that covers only some of them is then found too, and fails to compile instead of being skipped.
-fn finalizers(service: &Service<'_>, registration: &Ident) -> TokenStream {
-    let ident = service.ident;
-    let library = located(&service.library, ident.span());
-    let unknowns = service.generics.params.iter().map(|_| quote!(_));
-    let probe =
-        quote_spanned!(ident.span()=> (&#library::__derive::Probe::<#ident<#(#unknowns),*>>::NEW));
-    quote_spanned! {ident.span()=>
-        let #registration = #probe.__add_dispose(#registration);
-        let #registration = #probe.__add_async_dispose(#registration);
-    }
+/// Refuses a `Dispose` impl that covers only some instances of a generic struct.
+///
+/// This is an impl of its own because the bounds of the other one, such as `Self: Send`, would tell
+/// the compiler too early what `_` is.
+fn dispose_check(service: &Service<'_>) -> Option<TokenStream> {
+    let Service { ident, generics, library, .. } = service;
+    generics.params.first()?;
+    let (impl_generics, type_generics, _) = generics.split_for_impl();
+    let bounds = bounds::parameters(generics);
+    let unknowns = generics.params.iter().map(|_| quote!(_));
+    let probe = probe(library, quote!(#ident<#(#unknowns),*>));
+    let checks = quote_spanned! {ident.span()=>
+        #probe.__find_dispose().covers::<Self>();
+        #probe.__find_async_dispose().covers::<Self>();
+    };
+    Some(quote! {
+        #[automatically_derived]
+        impl #impl_generics #library::__derive::DisposeCheck for #ident #type_generics #bounds {
+            fn check() {
+                #[allow(unused_imports)]
+                use #library::__derive::probes::*;
+                #checks
+            }
+        }
+    })
 }
 
 fn captive_checks(service: &Service<'_>) -> TokenStream {
     let injected = service.fields.iter().filter(|field| field.source.is_injected());
     let held = injected.filter(|_| service.checks_captives).flat_map(|field| members(field.ty));
     held.map(|ty| {
-        let (library, span) = (&service.library, ty.span());
-        let probe = quote!((&#library::__derive::Probe::<#ty>::NEW));
-        quote_spanned!(span=> #probe.__held().by::<Self>();)
+        let probe = probe(&service.library, ty);
+        quote_spanned!(ty.span()=> #probe.__held().by::<Self>();)
     })
     .collect()
 }
@@ -182,11 +189,4 @@ fn members(ty: &Type) -> Vec<&Type> {
         Type::Paren(paren) => members(&paren.elem),
         _ => vec![ty],
     }
-}
-
-/// Tests the bound that the impl assumes. That of a generic struct is tested by `add`.
-fn sharing_check(service: &Service<'_>) -> Option<TokenStream> {
-    let (ident, library) = (service.ident.to_token_stream(), &service.library);
-    (service.generics.params.is_empty())
-        .then(|| quote!(const _: () = #library::__derive::services_are_send_and_sync::<#ident>();))
 }

@@ -35,12 +35,8 @@ use std::error::Error;
 /// Only [`Builder::add`](crate::Builder::add) looks for this trait. With a constructor or a value,
 /// write `.finalizer_with(T::dispose)`.
 ///
-/// As with `Drop`, the impl for a generic struct must cover every instance of it, so put its bounds
-/// on the struct. A narrower impl is a compile error, and is never skipped.
-#[diagnostic::on_unimplemented(
-    message = "`Dispose` is not implemented for every `{Self}`",
-    note = "the impl for a derived service must cover all of its type parameters, so put its bounds on the struct"
-)]
+/// As with `Drop`, the impl for a generic struct must cover every instance of it, so put any bounds
+/// beyond `Send + Sync + 'static` on the struct. A narrower impl is a compile error.
 pub trait Dispose {
     /// Runs once, when the instance's scope or container closes.
     fn dispose(&self, ending: Ending) -> Result<(), Box<dyn Error + Send + Sync>>;
@@ -71,10 +67,6 @@ pub trait Dispose {
 /// assert!(closed.unwrap_err().to_string().contains("not sent"));
 /// # Ok::<(), Box<dyn Error>>(())
 /// ```
-#[diagnostic::on_unimplemented(
-    message = "`AsyncDispose` is not implemented for every `{Self}`",
-    note = "the impl for a derived service must cover all of its type parameters, so put its bounds on the struct"
-)]
 pub trait AsyncDispose {
     /// Runs once, when the instance's scope or container closes. Write it as an `async fn`.
     fn dispose_async(

@@ -38,9 +38,9 @@ use crate::register::{Builder, Registration};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// The struct may be generic, a tuple or a unit, and have any number of fields. If it implements
-/// [`Dispose`] or [`AsyncDispose`], that becomes its finalizer. For construction that can fail or
-/// awaits, write a constructor instead.
+/// The struct may be a tuple or a unit, have any number of fields, and be generic over constants and
+/// `Send + Sync + 'static` types. If it implements [`Dispose`] or [`AsyncDispose`], that becomes its
+/// finalizer. For construction that can fail or awaits, write a constructor instead.
 ///
 /// # Attributes
 ///

@@ -36,8 +36,8 @@ use std::sync::Arc;
 ///
 /// To add a parameter type of your own, implement [`FromParam`].
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` cannot be injected as a parameter",
-    label = "this takes a parameter that the container cannot supply",
+    message = "the container cannot supply everything in `{Self}`",
+    label = "one of the parameters has a type that cannot be injected",
     note = "ask for a service `T` as `Dep<T>` or `Arc<T>`, or for a transient by value as `Owned<T>`",
     note = "to make a type of your own a parameter, implement `slotwire::FromParam`"
 )]
@@ -166,6 +166,7 @@ macro_rules! tuple {
     ($($param:ident)*) => {
         #[allow(unused_variables, clippy::unused_unit)]
         #[doc(hidden)]
+        #[diagnostic::do_not_recommend]
         impl<$($param: Param),*> Param for ($($param,)*) {
             fn declare(needs: &mut Needs) {
                 $($param::declare(needs);)*

@@ -49,7 +49,6 @@ pub trait Decorates {
 macro_rules! functions {
     ($($param:ident)*) => {
         #[allow(non_snake_case)]
-        #[diagnostic::do_not_recommend]
         impl<Func, Out, $($param),*> Constructor<($($param,)*)> for Func
         where
             Func: Fn($($param),*) -> Out + Send + Sync + 'static,
@@ -63,7 +62,6 @@ macro_rules! functions {
         }
 
         #[allow(non_snake_case)]
-        #[diagnostic::do_not_recommend]
         impl<Func: FnOnce($($param),*) -> Out, Out, $($param),*> Callable<($($param,)*)> for Func {
             type Output = Out;
 
@@ -72,14 +70,17 @@ macro_rules! functions {
             }
         }
 
+        #[diagnostic::do_not_recommend]
         impl<T: ?Sized + Send + Sync + 'static, $($param),*> Decorates for (Dep<T>, $($param),*) {
             type Service = T;
         }
 
+        #[diagnostic::do_not_recommend]
         impl<T: ?Sized + Send + Sync + 'static, $($param),*> Decorates for (Arc<T>, $($param),*) {
             type Service = T;
         }
 
+        #[diagnostic::do_not_recommend]
         impl<T: Send + Sync + 'static, $($param),*> Decorates for (Owned<T>, $($param),*) {
             type Service = T;
         }

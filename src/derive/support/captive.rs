@@ -55,26 +55,33 @@ pub trait MayHoldScoped<Held: ?Sized> {}
 )]
 pub trait MayHoldTransient<Held: ?Sized> {}
 
-macro_rules! forbid {
-    ($verdict:ident, $probe:ident, $derived:ident, $permission:ident) => {
-        pub struct $verdict<T: ?Sized>(PhantomData<T>);
+pub struct Scoped<T: ?Sized>(PhantomData<T>);
 
-        impl<T: ?Sized> $verdict<T> {
-            pub fn by<Singleton: $permission<T>>(self) {}
-        }
-
-        pub trait $probe<T: ?Sized> {
-            fn __held(&self) -> $verdict<T> {
-                $verdict(PhantomData)
-            }
-        }
-
-        impl<P: Holder<Held: $derived>> $probe<P::Held> for Probe<P> {}
-    };
+impl<T: ?Sized> Scoped<T> {
+    pub fn by<Singleton: MayHoldScoped<T>>(self) {}
 }
 
-forbid!(Scoped, HoldsScoped, DerivedScoped, MayHoldScoped);
-forbid!(Transient, HoldsTransient, DerivedTransient, MayHoldTransient);
+pub trait HoldsScoped<T: ?Sized> {
+    fn __held(&self) -> Scoped<T> {
+        Scoped(PhantomData)
+    }
+}
+
+impl<P: Holder<Held: DerivedScoped>> HoldsScoped<P::Held> for Probe<P> {}
+
+pub struct Transient<T: ?Sized>(PhantomData<T>);
+
+impl<T: ?Sized> Transient<T> {
+    pub fn by<Singleton: MayHoldTransient<T>>(self) {}
+}
+
+pub trait HoldsTransient<T: ?Sized> {
+    fn __held(&self) -> Transient<T> {
+        Transient(PhantomData)
+    }
+}
+
+impl<P: Holder<Held: DerivedTransient>> HoldsTransient<P::Held> for Probe<P> {}
 
 pub struct Harmless;
 

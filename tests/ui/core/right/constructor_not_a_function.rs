@@ -1,0 +1,8 @@
+use slotwire::Container;
+
+struct Config;
+
+fn main() {
+    let mut services = Container::builder();
+    services.value(Config);
+}

@@ -1,0 +1,12 @@
+use slotwire::Container;
+
+struct Db;
+
+async fn connect() -> std::io::Result<Db> {
+    Ok(Db)
+}
+
+fn main() {
+    let mut services = Container::builder();
+    services.async_singleton(connect);
+}

@@ -1,0 +1,12 @@
+use slotwire::Container;
+
+struct Db;
+
+fn connect() -> Db {
+    Db
+}
+
+fn main() {
+    let mut services = Container::builder();
+    services.singleton(connect);
+}

@@ -1,0 +1,13 @@
+use slotwire::Container;
+
+struct Db;
+struct Orders;
+
+fn orders(_: &Db) -> Orders {
+    Orders
+}
+
+fn main() {
+    let mut services = Container::builder();
+    services.scoped(orders);
+}

@@ -1,0 +1,12 @@
+use slotwire::{Container, Service};
+
+trait Orders: Send + Sync {}
+
+#[derive(Service)]
+#[service(scoped, provides = dyn Orders)]
+struct SqlOrders;
+
+fn main() {
+    let mut services = Container::builder();
+    services.add::<SqlOrders>();
+}
