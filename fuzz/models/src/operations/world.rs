@@ -1,0 +1,191 @@
+//! What the driver and the services share: the model, the planted faults and the spawned tasks.
+
+use super::blueprint::Spec;
+use super::instance::Core;
+use super::model::{Id, Model, Owner};
+use super::services::Source;
+use slotwire::{CloseError, Container, Outcome, Scope};
+use std::collections::VecDeque;
+use std::fmt;
+use std::panic::resume_unwind;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+/// An input that tells a constructor which scope it runs for, whichever task polls it.
+pub(super) struct Tag(pub(super) usize);
+
+/// The error, or panic, of that instance's constructor or finalizer.
+#[derive(Debug)]
+pub(super) struct Planted(pub(super) Id);
+
+impl fmt::Display for Planted {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the planted fault of instance {}", self.0)
+    }
+}
+
+impl std::error::Error for Planted {}
+
+/// What a constructor or finalizer does as it ends.
+pub(super) enum Fate {
+    Succeed,
+    Fail,
+    Panic,
+    /// Closes a scope, which may be its own, and succeeds.
+    Close(Tracked),
+}
+
+pub(super) struct World {
+    pub(super) specs: Arc<[Spec]>,
+    model: Mutex<Model>,
+    pub(super) fates: Mutex<VecDeque<Fate>>,
+    pub(super) spawned: Mutex<Vec<Pin<Box<dyn Future<Output = ()> + Send>>>>,
+}
+
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl World {
+    pub(super) fn new(specs: Arc<[Spec]>, has_spawner: bool) -> Arc<Self> {
+        let model = Mutex::new(Model::new(specs.clone(), has_spawner));
+        Arc::new(Self { specs, model, fates: Mutex::default(), spawned: Mutex::default() })
+    }
+
+    /// Never hold this across a call into the library.
+    pub(super) fn model(&self) -> MutexGuard<'_, Model> {
+        lock(&self.model)
+    }
+
+    pub(super) fn initial_value(self: &Arc<Self>, service: usize) -> Core {
+        let id = self.model().initial_value(service);
+        Core::ready_made(self, id)
+    }
+
+    pub(super) fn meet_fate(&self, id: Id, is_finalizer: bool) -> Result<(), Planted> {
+        let fate = lock(&self.fates).pop_front();
+        match fate.unwrap_or(Fate::Succeed) {
+            Fate::Succeed => {}
+            Fate::Close(scope) => scope.close(Outcome::Failure),
+            Fate::Fail => {
+                self.model().fault_planted(id, is_finalizer, false);
+                return Err(Planted(id));
+            }
+            Fate::Panic => {
+                self.model().fault_planted(id, is_finalizer, true);
+                // Unlike `panic!`, this skips the panic hook, which under libFuzzer aborts.
+                resume_unwind(Box::new(Planted(id)));
+            }
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone)]
+enum Inner {
+    Container(Container),
+    Scope(Scope),
+}
+
+/// A clone of the container or of a scope. The model hears of its end before the library does.
+#[derive(Clone)]
+pub(super) struct Tracked {
+    count: Count,
+    inner: Inner,
+}
+
+struct Count(Arc<World>, Owner);
+
+impl Clone for Count {
+    fn clone(&self) -> Self {
+        self.0.model().owner_mut(self.1).clones += 1;
+        Self(self.0.clone(), self.1)
+    }
+}
+
+impl Drop for Count {
+    fn drop(&mut self) {
+        self.0.model().clone_dropped(self.1);
+    }
+}
+
+impl Tracked {
+    pub(super) fn container(world: &Arc<World>, container: Container) -> Self {
+        Self { count: Count(world.clone(), Owner::Container), inner: Inner::Container(container) }
+    }
+
+    pub(super) fn owner(&self) -> Owner {
+        self.count.1
+    }
+
+    pub(super) fn world(&self) -> &Arc<World> {
+        &self.count.0
+    }
+
+    pub(super) fn source(&self) -> Source<'_> {
+        match &self.inner {
+            Inner::Container(container) => Source::Container(container),
+            Inner::Scope(scope) => Source::Scope(scope),
+        }
+    }
+
+    /// A scope of the container, or a child of the scope.
+    pub(super) fn open(&self) -> Self {
+        let owner = self.world().model().open_scope(self.owner());
+        let scope = match &self.inner {
+            Inner::Container(container) => container.scope(),
+            Inner::Scope(scope) => scope.child(),
+        };
+        Self { count: Count(self.world().clone(), owner), inner: Inner::Scope(scope) }
+    }
+
+    /// Provides the [`Tag`]. It is left until the first resolve, so that some scopes stay empty.
+    pub(super) fn tag(&self) {
+        if let (Inner::Scope(scope), Owner::Scope(id)) = (&self.inner, self.owner()) {
+            let is_due = self.world().model().take_tag(id);
+            if is_due {
+                scope.provide(Tag(id)).expect("an open scope without a tag");
+            }
+        }
+    }
+
+    pub(super) fn close(self, outcome: Outcome) {
+        let (world, inner, open) = self.begin_close(outcome);
+        let result = match inner {
+            Inner::Container(container) => container.close_with(outcome),
+            Inner::Scope(scope) => scope.close_with(outcome).map(|()| 0),
+        };
+        check_open_scopes(&world, result, open);
+    }
+
+    pub(super) async fn close_async(self, outcome: Outcome) {
+        let owner = self.owner();
+        let is_first = self.world().model().is_open(owner);
+        let (world, inner, open) = self.begin_close(outcome);
+        let result = match inner {
+            Inner::Container(container) => container.close_async_with(outcome).await,
+            Inner::Scope(scope) => scope.close_async_with(outcome).await.map(|()| 0),
+        };
+        check_open_scopes(&world, result, open);
+        if is_first {
+            world.model().close_awaited(owner);
+        }
+    }
+
+    /// Also returns how many open scopes the close should report.
+    fn begin_close(self, outcome: Outcome) -> (Arc<World>, Inner, usize) {
+        let (world, owner) = (self.world().clone(), self.owner());
+        let open = if owner == Owner::Container { world.model().open_scopes() } else { 0 };
+        world.model().close(owner, outcome);
+        drop(self.count);
+        (world, self.inner, open)
+    }
+}
+
+fn check_open_scopes(world: &World, result: Result<usize, CloseError>, expected: usize) {
+    let open = result.as_ref().map_or_else(CloseError::open_scopes, |&open| open);
+    if let Err(error) = result {
+        world.model().close_failed(&error);
+    }
+    assert_eq!(open, expected, "the number of scopes that were open at the close");
+}
