@@ -4,7 +4,7 @@ mod reference;
 mod wiring;
 
 use crate::choices::Choices;
-use slotwire::{Container, Lifetime, MistakeKind, ResolveErrorKind, Rules};
+use slotwire::{Container, Graph, Key, Lifetime, MistakeKind, ResolveErrorKind, Rules};
 use std::collections::HashSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -32,6 +32,7 @@ fn check_in_order(services: &[Service], rules: Rules) -> HashSet<MistakeKind> {
     assert_eq!(kinds, expected.mistakes, "under {rules:?}: {mistakes:#?} in {services:#?}");
 
     if let Ok(container) = built {
+        check_view(&container.graph(), services, &expected.lifetimes);
         for (position, service) in services.iter().enumerate() {
             if services.iter().filter(|other| other.name == service.name).count() == 1 {
                 assert_eq!(
@@ -43,6 +44,23 @@ fn check_in_order(services: &[Service], rules: Rules) -> HashSet<MistakeKind> {
         }
     }
     kinds
+}
+
+/// The declared and effective lifetimes that the graph shows, and the reason for each elevation.
+fn check_view(graph: &Graph, services: &[Service], lifetimes: &[Lifetime]) {
+    for (position, service) in services.iter().enumerate() {
+        let key = Key::of::<Node>().named(NAMES[service.name]);
+        let rank = services[..position].iter().filter(|other| other.name == service.name).count();
+        let info = graph.get_all(&key).nth(rank).expect("every service is in the graph");
+        let shown = (info.declared_lifetime(), info.lifetime());
+        assert_eq!(shown, (service.lifetime(), lifetimes[position]), "{key} in {services:#?}");
+
+        let is_explained = info.elevated_by().map_or(shown.0 == shown.1, |cause| {
+            let is_needed = service.needs().any(|(to, ..)| cause.key().name() == Some(NAMES[to]));
+            is_needed && shown.0 != shown.1 && cause.lifetime() != Lifetime::Singleton
+        });
+        assert!(is_explained, "the reason for the lifetime of {key} in {services:#?}");
+    }
 }
 
 /// The lifetime that a service shows in use, and whether the container refuses to make it.
