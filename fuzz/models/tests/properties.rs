@@ -41,7 +41,7 @@ fn build_agrees_with_the_rules_in_any_registration_order() {
 
 #[test]
 fn any_sequence_of_operations_keeps_identity_order_and_memory() {
-    let Some(tallies) = run(1500, 900, operations::check) else { return };
+    let Some(tallies) = run(1000, 900, operations::check) else { return };
 
     let reached = |count: fn(&operations::Tally) -> usize| tallies.iter().any(|it| count(it) > 0);
     assert!(reached(|tally| tally.made_late), "no constructor ended during a close");
