@@ -112,7 +112,7 @@ impl Scope {
     }
 
     /// Like [`close`](Self::close), with an outcome or a deadline.
-    #[inline]
+    #[inline(always)]
     pub fn close_with(self, ending: impl Into<Ending>) -> Result<(), CloseError> {
         close::close_scope(self.0, ending.into())
     }

@@ -15,10 +15,12 @@ use std::time::{Duration, Instant};
 
 #[inline]
 pub(crate) fn close_scope(scope: ScopeRef, ending: Ending) -> Result<(), CloseError> {
-    match begin_scope(scope, &ending) {
-        None => Ok(()),
-        Some(job) => CloseError::check(job.run()),
+    #[inline(never)]
+    #[allow(clippy::boxed_local)]
+    fn run(job: Box<Job>) -> Result<(), CloseError> {
+        CloseError::check(job.run())
     }
+    begin_scope(scope, &ending).map_or(Ok(()), run)
 }
 
 pub(crate) async fn close_scope_async(scope: ScopeRef, ending: Ending) -> Result<(), CloseError> {
@@ -36,7 +38,7 @@ pub(crate) fn abandon_scope(scope: ScopeRef) {
 }
 
 /// Returns a job unless the close has gone through, with nothing to report.
-#[inline]
+#[inline(never)]
 fn begin_scope(scope: ScopeRef, ending: &Ending) -> Option<Box<Job>> {
     match scope.close_alone() {
         Alone::Closed => None,
@@ -45,6 +47,7 @@ fn begin_scope(scope: ScopeRef, ending: &Ending) -> Option<Box<Job>> {
     }
 }
 
+#[inline(always)]
 fn dispose_alone(mut closer: ScopeCloser, ending: &Ending) -> Option<Box<Job>> {
     let (mut failures, mut finalizers_done) = (Vec::new(), 0);
     let async_due = Span::close("scope", ending.outcome).in_scope(|| {
@@ -52,8 +55,10 @@ fn dispose_alone(mut closer: ScopeCloser, ending: &Ending) -> Option<Box<Job>> {
             dispose(instances, instances.plan(), ending, &mut finalizers_done, &mut failures)
         })
     });
-    if async_due.is_none() && failures.is_empty() {
-        closer = closer.finish_alone().err()?;
+    if async_due.is_none() && failures.capacity() == 0 {
+        // Nothing to free, and saying so keeps the drop off this path.
+        std::mem::forget(failures);
+        return Some(continue_as_job(closer.finish_alone().err()?, ending, 0, Vec::new()));
     }
     Some(continue_as_job(closer, ending, finalizers_done, failures))
 }

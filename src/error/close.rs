@@ -7,7 +7,9 @@ use std::fmt;
 /// Everything that went wrong in one close, in the order it happened.
 #[non_exhaustive]
 pub struct CloseError {
-    failures: Vec<CloseFailure>,
+    // One pointer, so that a close returns in a register.
+    #[allow(clippy::box_collection)]
+    failures: Box<Vec<CloseFailure>>,
 }
 
 impl CloseError {
@@ -15,7 +17,7 @@ impl CloseError {
     pub(crate) fn check(failures: Vec<CloseFailure>) -> Result<(), Self> {
         match failures.is_empty() {
             true => Ok(()),
-            false => Err(Self { failures }),
+            false => Err(Self { failures: Box::new(failures) }),
         }
     }
 

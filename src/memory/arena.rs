@@ -86,6 +86,7 @@ impl Arena {
         let start = self.next.get();
         let next = start.wrapping_add(size);
         if next > self.end.get() {
+            std::hint::cold_path();
             return None;
         }
         self.next.set(next);

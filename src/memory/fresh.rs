@@ -6,7 +6,7 @@
 
 use super::arena::{self, Arena};
 use super::header::{self, Content, Header, Holding, Home, Memory, Shape, UNBIASED, WithValue};
-use super::node::{Node, NodeRef, OWNED_BY_STACK};
+use super::node::{FREE, Node, NodeRef, SHARE};
 use crate::key::SlotId;
 use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell};
 use std::alloc::Layout;
@@ -251,15 +251,15 @@ impl<'a> Fresh<'a> {
         is_due: bool,
     ) -> NonNull<Header> {
         let (count, bias, next) = match owner {
-            Some((bias, next)) => (OWNED_BY_STACK, bias, next),
-            None => (1, UNBIASED, None),
+            Some((bias, next)) => (0, bias, next),
+            None => (SHARE | FREE, UNBIASED, None),
         };
         let node = ManuallyDrop::new(self).0;
         let header = node.as_ptr();
         // SAFETY: (1).
         unsafe {
             (&raw mut (*header).shared_count).write(AtomicU64::new(count));
-            (&raw mut (*header).plain_count).write(UnsafeCell::new(OWNED_BY_STACK.wrapping_neg()));
+            (&raw mut (*header).plain_count).write(UnsafeCell::new(0));
             (&raw mut (*header).bias).write(AtomicUsize::new(bias));
             (&raw mut (*header).next).write(Cell::new(next));
             (&raw mut (*header).slot).write(slot);

@@ -1,15 +1,14 @@
 //! Counted and borrowed references to an instance of any type.
 //!
-//! 1. A node's shares are `shared_count + plain_count`, in wrapping arithmetic. Any thread may
-//!    use the first. The counts are 64 bits wide, so leaking shares cannot overflow them.
-//! 2. While a scope's stack owns a node, `bias` names that scope, and [`OWNED_BY_STACK`] is moved
-//!    from the plain count to the shared one, so no drop can bring that to zero. Otherwise
-//!    `plain_count` is unused.
+//! 1. A node's shares are `shared_count + plain_count`, in units of [`SHARE`] and in wrapping
+//!    arithmetic. Any thread may use the first. Leaking shares cannot overflow 64 bits.
+//! 2. While a scope's stack owns a node, `bias` names that scope and [`FREE`] is not set, so no
+//!    drop takes itself for the last. Once it is set, `plain_count` is unused.
 //! 3. `plain_count` belongs to the thread that holds that scope's lease or is releasing its
 //!    instances. The second is recorded in [`RELEASING`].
 //! 4. A `NodeRef<'a>` points to a node that stays alive for `'a`.
 
-use super::header::{self, Content, Header, Holding, UNBIASED};
+use super::header::{self, Content, Header, Holding};
 use crate::key::SlotId;
 use crate::sync::{Ordering, per_thread};
 use std::any::TypeId;
@@ -18,8 +17,10 @@ use std::marker::PhantomData;
 use std::ptr::NonNull;
 use std::sync::Arc;
 
-pub(super) const OWNED_BY_STACK: u64 = 1 << 62;
-/// Differs from [`UNBIASED`] and from every scope's address.
+pub(super) const SHARE: u64 = 2;
+/// In `shared_count`: no stack owns the node, so its last share destroys it.
+pub(super) const FREE: u64 = 1;
+/// Differs from `UNBIASED` and from every scope's address.
 const NOT_RELEASING: usize = 1;
 /// Nested drops beyond this depth are queued, so a long chain cannot overflow the stack.
 const MAX_DROP_DEPTH: u32 = 32;
@@ -62,8 +63,7 @@ impl Node {
     pub(super) fn is_unique(&self) -> bool {
         let header = self.as_ref().header();
         // Pairs with the decrement in `drop_shared`.
-        header.shared_count.load(Ordering::Acquire) == 1
-            && header.bias.load(Ordering::Relaxed) == UNBIASED
+        header.shared_count.load(Ordering::Acquire) == SHARE | FREE
             && matches!(header.home.get(), header::Home::Heap { .. })
     }
 }
@@ -98,7 +98,7 @@ impl<'a> NodeRef<'a> {
 
     #[inline]
     pub(crate) fn share(self) -> Node {
-        self.header().shared_count.fetch_add(1, Ordering::Relaxed);
+        self.header().shared_count.fetch_add(SHARE, Ordering::Relaxed);
         Node(self.0)
     }
 
@@ -107,7 +107,9 @@ impl<'a> NodeRef<'a> {
     #[inline]
     pub(crate) unsafe fn share_plainly(self) -> Node {
         // SAFETY: (3).
-        self.header().plain_count.with_mut(|count| unsafe { *count = (*count).wrapping_add(1) });
+        self.header()
+            .plain_count
+            .with_mut(|count| unsafe { *count = (*count).wrapping_add(SHARE) });
         Node(self.0)
     }
 
@@ -163,7 +165,7 @@ impl Drop for Node {
         // thread can end the bias, so the value it reads is current.
         unsafe {
             if (*header).bias.load(Ordering::Relaxed) == releasing {
-                (*header).plain_count.with_mut(|count| *count = (*count).wrapping_sub(1));
+                (*header).plain_count.with_mut(|count| *count = (*count).wrapping_sub(SHARE));
             } else {
                 drop_shared(self.0);
             }
@@ -177,7 +179,7 @@ unsafe fn drop_shared(node: NonNull<Header>) {
     // nothing else can reach it once that finds the last share.
     unsafe {
         // Pairs with itself and with `Stack::release_until_due`: every use precedes the destruction.
-        if (*node.as_ptr()).shared_count.fetch_sub(1, Ordering::AcqRel) == 1
+        if (*node.as_ptr()).shared_count.fetch_sub(SHARE, Ordering::AcqRel) == SHARE | FREE
             && DROPS.try_with(|drops| drops.destroy(node)).is_err()
         {
             header::destroy(node);

@@ -6,7 +6,7 @@
 use super::arena::Arena;
 use super::fresh::Fresh;
 use super::header::{self, Content, Header, Home, UNBIASED};
-use super::node::{self, NodeRef};
+use super::node::{self, FREE, NodeRef};
 use crate::key::SlotId;
 use crate::sync::Ordering;
 use std::cell::Cell;
@@ -117,10 +117,10 @@ unsafe fn leave_to_shares(node: NonNull<Header>, arena: &Arena) {
         if let Home::Arena = (*header).home.get() {
             (*header).home.set(Home::Escaped(arena.escape()));
         }
-        let change = (*header).plain_count.with(|count| *count);
+        let change = (*header).plain_count.with(|count| *count) | FREE;
         // Pairs with the decrement in `drop_shared`, in both directions.
         let before = (*header).shared_count.fetch_add(change, Ordering::AcqRel);
-        if before.wrapping_add(change) == 0 {
+        if before.wrapping_add(change) == FREE {
             header::destroy(node);
         }
     }

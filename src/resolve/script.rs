@@ -14,6 +14,7 @@ use crate::memory::{Fresh, NodeRef};
 use crate::state::{Keep, Lease, ScopeRef};
 use crate::table::{Script, Step};
 use crate::trace::Span;
+use std::hint::cold_path;
 
 /// Builds `asked`, if it is scoped and nothing gets in the way. `None` leaves the rest to the walk.
 #[inline(never)]
@@ -26,27 +27,31 @@ pub(crate) fn by_script(
     else {
         return Ok(None);
     };
-    trail::enter(site, asked, asked, |frame| follow(frame, scope, script))?;
+    let built = trail::enter(site, asked, asked, |frame| follow(frame, scope, script))?;
     match scope.is_open() {
-        true => Ok(scope.peek(asked)),
+        true => Ok(built),
         false => Err(errors::closed(site.plan(), asked)),
     }
 }
 
 #[inline(always)]
-fn follow(frame: &trail::Frame<'_>, scope: &ScopeRef, script: &Script) -> Result<(), ResolveError> {
+fn follow<'a>(
+    frame: &trail::Frame<'_>,
+    scope: &'a ScopeRef,
+    script: &Script,
+) -> Result<Option<NodeRef<'a>>, ResolveError> {
     let Some(mut lease) = scope.try_script_lease(script.first) else {
-        return Ok(());
+        return Ok(None);
     };
     if !lease.add_proxies(&script.singletons) {
-        return Ok(());
+        return Ok(None);
     }
     for step in &script.steps {
         if lease.is_filled(step.slot) {
             continue;
         }
         let Some(moved) = lease.move_to(step.slot) else {
-            return Ok(());
+            return Ok(None);
         };
         lease = moved;
         frame.set_building(step.slot);
@@ -54,12 +59,13 @@ fn follow(frame: &trail::Frame<'_>, scope: &ScopeRef, script: &Script) -> Result
             lease.keep(step.slot, fresh?, Keep::service(step.has_finalizers));
             continue;
         }
+        cold_path();
         let Some(still_held) = make_by_injection(frame, lease, step)? else {
-            return Ok(());
+            return Ok(None);
         };
         lease = still_held;
     }
-    Ok(())
+    Ok(lease.peek(frame.asked))
 }
 
 #[inline(always)]
@@ -74,7 +80,10 @@ fn make_directly<'l>(
     // SAFETY: (1). A step is direct only if all its dependencies have cells.
     Some(match span.in_scope(|| unsafe { direct.in_arena(lease, &step.wires) })? {
         Ok(fresh) => Ok(match step.repack {
-            Some(repack) => fresh.repacked(repack),
+            Some(repack) => {
+                cold_path();
+                fresh.repacked(repack)
+            }
             None => fresh,
         }),
         Err(error) => {

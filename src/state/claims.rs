@@ -21,7 +21,7 @@ use std::sync::Weak;
 
 #[inline]
 fn leased(slot: SlotId) -> u64 {
-    u64::from((slot + 1) << LEASED_SHIFT)
+    (u64::from(slot) + 1) << LEASED_SHIFT
 }
 
 /// A claim on one slot, with the right to the block's plain memory (4).
@@ -67,6 +67,12 @@ impl<'a> Lease<'a> {
     #[inline]
     pub(crate) fn is_filled(&self, slot: SlotId) -> bool {
         self.cell(slot).is_filled()
+    }
+
+    #[inline]
+    pub(crate) fn peek(&self, slot: SlotId) -> Option<NodeRef<'a>> {
+        // SAFETY: (5), and the handle is borrowed for `'a`.
+        unsafe { self.cell(slot).get() }
     }
 
     #[inline(always)]

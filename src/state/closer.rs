@@ -42,7 +42,7 @@ pub(crate) enum Alone {
 
 impl ScopeRef {
     /// Begins the close without the ledger, if this handle is all there is.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn close_alone(self) -> Alone {
         let state = &self.block().state;
         let seen = state.load(Ordering::Relaxed);
@@ -83,7 +83,8 @@ impl WeakScope {
 impl ScopeCloser {
     #[inline]
     fn tenancy(&self) -> &Tenancy {
-        self.scope.tenancy().expect("a scope that was open")
+        // SAFETY: (2). A closer is made only for a scope that was open.
+        unsafe { self.scope.tenancy().unwrap_unchecked() }
     }
 
     #[inline]

@@ -175,10 +175,15 @@ impl RootPin {
         version: Option<&'a Version>,
     ) -> Option<NodeRef<'a>> {
         // SAFETY: (1).
-        unsafe { self.cells[slot as usize].get() }.or_else(|| match self.plan.slot(slot).store {
-            Store::Versioned(position) => version?.cell(position).get(),
+        unsafe { self.cells[slot as usize].get() }.or_else(|| self.peek_versioned(slot, version?))
+    }
+
+    #[inline(never)]
+    fn peek_versioned<'a>(&self, slot: SlotId, version: &'a Version) -> Option<NodeRef<'a>> {
+        match self.plan.slot(slot).store {
+            Store::Versioned(position) => version.cell(position).get(),
             _ => None,
-        })
+        }
     }
 
     pub(super) fn cell_address(&self, slot: SlotId, version: Option<&Version>) -> usize {
