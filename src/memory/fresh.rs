@@ -2,13 +2,13 @@
 //!
 //! 1. A `Fresh` is the only way to reach its node, and keeps the invariants in `header.rs`.
 //! 2. Its counts, `bias`, `next`, `slot` and `is_due` are unwritten until it is shared.
-//! 3. It lives in an arena only if it borrows that arena, so `Fresh<'static>` is on the heap.
+//! 3. It lives in a room only if it borrows that room, so `Fresh<'static>` is on the heap.
 
-use super::arena::{self, Arena};
-use super::header::{self, Content, Header, Holding, Home, Memory, Shape, UNBIASED, WithValue};
-use super::node::{FREE, Node, NodeRef, SHARE};
+use super::header::{self, Content, Header, Holding, Home, Memory, Shape, WithValue};
+use super::node::{Node, NodeRef};
+use super::rooms::Room;
 use crate::key::SlotId;
-use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell};
+
 use std::alloc::Layout;
 use std::any::TypeId;
 use std::cell::Cell;
@@ -18,28 +18,23 @@ use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::task::Poll;
 
-pub(crate) struct Fresh<'a>(NonNull<Header>, PhantomData<&'a Arena>);
+pub(crate) struct Fresh<'a>(NonNull<Header>, PhantomData<Room<'a>>);
 
 /// A fresh instance that may cross threads. A newtype, since futures forget that a lifetime was
 /// `'static` when they are checked for `Send`.
 pub(crate) struct OnHeap(pub(crate) Fresh<'static>);
 
-// SAFETY: the value is `Send + Sync`, and by (3) no arena is involved.
+// SAFETY: the value is `Send + Sync`, and by (3) no room is involved.
 unsafe impl Send for OnHeap {}
 // SAFETY: a shared reference offers nothing.
 unsafe impl Sync for OnHeap {}
 
 /// Memory for a header and an `S`, and where in it the `S` goes.
 #[inline]
-fn reserve<S>(arena: Option<&Arena>) -> (Memory, NonNull<S>) {
+fn reserve<S>(room: Option<Room<'_>>) -> (Memory, NonNull<S>) {
     let layout = Layout::new::<WithValue<S>>();
-    // Rust allows no alignment above 2^29.
-    let heap = Home::Heap { align: layout.align() as u32, size: layout.size() };
-    let memory = match arena.and_then(|arena| arena.allocate(layout)) {
-        Some(start) => Memory(start.cast(), Home::Arena),
-        // SAFETY: the header makes the layout non-empty.
-        None => Memory(unsafe { arena::allocate(layout) }.cast(), heap),
-    };
+    let in_room = room.and_then(|room| room.take(layout));
+    let memory = Memory(in_room.unwrap_or_else(|| header::allocate(layout, Home::Heap)));
     // SAFETY: the offset is inside the layout.
     let value = unsafe { memory.0.byte_add(mem::offset_of!(WithValue<S>, value)) };
     (memory, value.cast())
@@ -49,15 +44,25 @@ impl<'a> Fresh<'a> {
     /// # Safety
     /// The view and shape in `memory` are written, or are about to be.
     #[inline]
-    pub(super) unsafe fn occupy(memory: Memory, content: Content) -> Self {
-        let memory = ManuallyDrop::new(memory);
-        let header = memory.0.as_ptr();
-        // SAFETY: `reserve` made room for a header.
+    unsafe fn occupy(memory: Memory, content: Content) -> Self {
+        let node = ManuallyDrop::new(memory).0;
+        // SAFETY: `reserve` made room for a header, and the caller's promise.
         unsafe {
-            (&raw mut (*header).home).write(Cell::new(memory.1));
-            (&raw mut (*header).content).write(Cell::new(content));
+            (&raw mut (*node.as_ptr()).content).write(Cell::new(content));
+            Self::from_header(node)
         }
-        Self(memory.0, PhantomData)
+    }
+
+    /// # Safety
+    /// The node keeps (1) and (3).
+    #[inline(always)]
+    pub(super) unsafe fn from_header(node: NonNull<Header>) -> Self {
+        Self(node, PhantomData)
+    }
+
+    #[inline(always)]
+    pub(super) fn into_header(self) -> NonNull<Header> {
+        ManuallyDrop::new(self).0
     }
 
     /// # Safety
@@ -72,8 +77,8 @@ impl<'a> Fresh<'a> {
     }
 
     #[inline]
-    pub(crate) fn of<T: Send + Sync + 'static>(arena: Option<&'a Arena>, value: T) -> Self {
-        let (memory, place) = reserve::<T>(arena);
+    pub(crate) fn of<T: Send + Sync + 'static>(room: Option<Room<'a>>, value: T) -> Self {
+        let (memory, place) = reserve::<T>(room);
         // SAFETY: `place` is reserved for a `T`.
         unsafe {
             ptr::copy_nonoverlapping(&raw const value, place.as_ptr(), 1);
@@ -85,10 +90,10 @@ impl<'a> Fresh<'a> {
     /// Runs `make` straight into the node, so that a large value crosses the stack only once.
     #[inline]
     pub(crate) fn made<T: Send + Sync + 'static>(
-        arena: Option<&'a Arena>,
+        room: Option<Room<'a>>,
         make: impl FnOnce() -> T,
     ) -> Self {
-        let (memory, place) = reserve::<T>(arena);
+        let (memory, place) = reserve::<T>(room);
         // SAFETY: `place` is reserved for a `T`.
         unsafe {
             ptr::write(place.as_ptr(), make());
@@ -99,10 +104,10 @@ impl<'a> Fresh<'a> {
     /// Like [`Self::made`]. The whole `Result` is stored, since unwrapping it would copy the value.
     #[inline]
     pub(crate) fn try_made<T: Send + Sync + 'static, E>(
-        arena: Option<&'a Arena>,
+        room: Option<Room<'a>>,
         make: impl FnOnce() -> Result<T, E>,
     ) -> Result<Self, E> {
-        let (memory, place) = reserve::<Result<T, E>>(arena);
+        let (memory, place) = reserve::<Result<T, E>>(room);
         // SAFETY: `place` is reserved for the `Result`, which is never used as a whole again.
         unsafe {
             ptr::write(place.as_ptr(), make());
@@ -114,12 +119,12 @@ impl<'a> Fresh<'a> {
     }
 
     pub(crate) fn of_arc<T: ?Sized + Send + Sync + 'static>(
-        arena: Option<&'a Arena>,
+        room: Option<Room<'a>>,
         value: Arc<T>,
     ) -> Self {
         // SAFETY: the view is written before anything can drop the node.
         unsafe {
-            let mut fresh = Self::occupy(reserve::<()>(arena).0, Content::Value);
+            let mut fresh = Self::occupy(reserve::<()>(room).0, Content::Value);
             fresh.hold(value);
             fresh
         }
@@ -127,12 +132,12 @@ impl<'a> Fresh<'a> {
 
     /// Shows `owner`, a `T`, as the `I` that `cast` finds in it.
     pub(crate) fn cast<T: ?Sized + 'static, I: ?Sized + Send + Sync + 'static>(
-        arena: Option<&'a Arena>,
+        room: Option<Room<'a>>,
         owner: Node,
         cast: fn(&T) -> &I,
     ) -> Self {
         let value = NonNull::from(cast(owner.as_ref().value::<T>()));
-        let (memory, place) = reserve::<NonNull<Header>>(arena);
+        let (memory, place) = reserve::<NonNull<Header>>(room);
         // SAFETY: the node takes over `owner`'s share, which keeps `value` alive.
         unsafe {
             place.write(ManuallyDrop::new(owner).0);
@@ -143,9 +148,9 @@ impl<'a> Fresh<'a> {
     }
 
     /// A second node for the same instance, with a count of its own.
-    pub(crate) fn forward(arena: Option<&'a Arena>, target: Node) -> Self {
+    pub(crate) fn forward(room: Option<Room<'a>>, target: Node) -> Self {
         // SAFETY: the node takes over `target`'s share.
-        unsafe { Self::mirror(arena, ManuallyDrop::new(target).0, Content::Forward) }
+        unsafe { Self::mirror(room, ManuallyDrop::new(target).0, Content::Forward) }
     }
 
     /// Like [`Self::forward`], but touches the target's count only if it outlives its scope.
@@ -153,14 +158,14 @@ impl<'a> Fresh<'a> {
     /// # Safety
     /// The node goes on a stack, and `target` stays alive until that stack releases it.
     #[inline]
-    pub(crate) unsafe fn proxy(arena: &'a Arena, target: NodeRef<'_>) -> Self {
+    pub(crate) unsafe fn proxy(room: Room<'a>, target: NodeRef<'_>) -> Self {
         // SAFETY: the caller's promise.
-        unsafe { Self::mirror(Some(arena), target.0, Content::Proxy) }
+        unsafe { Self::mirror(Some(room), target.0, Content::Proxy) }
     }
 
     #[inline]
-    unsafe fn mirror(arena: Option<&'a Arena>, target: NonNull<Header>, content: Content) -> Self {
-        let (memory, place) = reserve::<NonNull<Header>>(arena);
+    unsafe fn mirror(room: Option<Room<'a>>, target: NonNull<Header>, content: Content) -> Self {
+        let (memory, place) = reserve::<NonNull<Header>>(room);
         let (from, to) = (target.as_ptr(), memory.0.as_ptr());
         // SAFETY: the callers keep `target` alive, and so its view valid.
         unsafe {
@@ -192,13 +197,6 @@ impl<'a> Fresh<'a> {
                 && (*header).content.get() == Content::Value)
                 .then(|| header::view(self.0))
         }
-    }
-
-    /// By value, so that a caller's fast path can keep the node in a register.
-    #[inline(never)]
-    pub(crate) fn repacked(mut self, repack: fn(&mut Fresh<'_>)) -> Self {
-        repack(&mut self);
-        self
     }
 
     /// Moves an inline `T` into an `Arc`.
@@ -234,7 +232,7 @@ impl<'a> Fresh<'a> {
         let node = ManuallyDrop::new(self).0;
         // SAFETY: (1). The value is moved out and only the memory is freed.
         unsafe {
-            let _memory = Memory(node, (*node.as_ptr()).home.get());
+            let _memory = Memory(node);
             match inline {
                 Some(_) => Some(value.read()),
                 None => Arc::into_inner(Arc::from_raw(value.as_ptr())),
@@ -242,44 +240,24 @@ impl<'a> Fresh<'a> {
         }
     }
 
-    /// Writes the fields that (2) left out. `owner` is a stack's bias and its top node.
-    #[inline(always)]
-    pub(super) fn share(
-        self,
-        owner: Option<(usize, Option<NonNull<Header>>)>,
-        slot: SlotId,
-        is_due: bool,
-    ) -> NonNull<Header> {
-        let (count, bias, next) = match owner {
-            Some((bias, next)) => (0, bias, next),
-            None => (SHARE | FREE, UNBIASED, None),
-        };
-        let node = ManuallyDrop::new(self).0;
-        let header = node.as_ptr();
-        // SAFETY: (1).
-        unsafe {
-            (&raw mut (*header).shared_count).write(AtomicU64::new(count));
-            (&raw mut (*header).plain_count).write(UnsafeCell::new(0));
-            (&raw mut (*header).bias).write(AtomicUsize::new(bias));
-            (&raw mut (*header).next).write(Cell::new(next));
-            (&raw mut (*header).slot).write(slot);
-            (&raw mut (*header).is_due).write(Cell::new(is_due));
-        }
-        node
-    }
-
     /// # Panics
-    /// If it was made in an arena.
+    /// If it was made in a room.
     pub(crate) fn on_heap(self) -> Fresh<'static> {
         // SAFETY: (1).
         let home = unsafe { (*self.0.as_ptr()).home.get() };
-        assert!(matches!(home, Home::Heap { .. }));
+        assert!(home == Home::Heap);
         Fresh(ManuallyDrop::new(self).0, PhantomData)
     }
 
-    /// Makes a node that no scope owns. It must have been made without an arena.
+    /// Makes a node that no scope owns. It must have been made without a room.
     pub(crate) fn into_node(self, slot: SlotId) -> Node {
-        Node(self.on_heap().share(None, slot, true))
+        let node = self.on_heap().into_header();
+        // SAFETY: (1). These are the fields that (2) left out.
+        unsafe {
+            header::write_counts(node, None, slot);
+            header::write_link(node, None, true);
+        }
+        Node(node)
     }
 }
 

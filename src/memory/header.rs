@@ -8,8 +8,7 @@
 //! 4. A node whose content is `Forward` or `Proxy` is a `WithValue<NonNull<Header>>`. `Forward`
 //!    owns a share of that target. `Proxy` owns none, and relies on its scope to keep the target.
 
-use super::arena::Chunk;
-use super::node::Node;
+use super::node::{FREE, Node, SHARE};
 use crate::key::SlotId;
 use crate::sync::{AtomicU64, AtomicUsize, UnsafeCell};
 use std::alloc::{self, Layout};
@@ -32,8 +31,10 @@ pub(super) struct Header {
     pub(super) bias: AtomicUsize,
     pub(super) shape: &'static Shape,
     pub(super) next: Cell<Option<NonNull<Header>>>,
-    pub(super) home: Cell<Home>,
+    /// Of the whole allocation.
+    pub(super) layout: Layout,
     pub(super) slot: SlotId,
+    pub(super) home: Cell<Home>,
     pub(super) content: Cell<Content>,
     /// Its finalizers have yet to run.
     pub(super) is_due: Cell<bool>,
@@ -47,18 +48,11 @@ pub(super) struct WithValue<S> {
     pub(super) value: S,
 }
 
-// A plain tag, because every close tests it.
-#[derive(Clone, Copy)]
-#[repr(u8)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum Home {
-    /// In the arena of a scope that has not let go of it.
-    Arena,
-    Heap {
-        align: u32,
-        size: usize,
-    },
-    /// In an arena's chunk, which the node keeps alive because it outlived its scope.
-    Escaped(NonNull<Chunk>),
+    /// The memory belongs to a block, and outlives the instance.
+    Room,
+    Heap,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -133,21 +127,64 @@ pub(super) unsafe fn target(node: NonNull<Header>) -> NonNull<Header> {
     unsafe { (*node.cast::<WithValue<NonNull<Header>>>().as_ptr()).value }
 }
 
+/// Memory for a node, with `layout` and `home` written.
+#[inline(never)]
+pub(super) fn allocate(layout: Layout, home: Home) -> NonNull<Header> {
+    assert!(layout.size() >= size_of::<Header>() && layout.align() >= align_of::<Header>());
+    // SAFETY: the layout has room for a header, as just checked.
+    unsafe {
+        let memory = NonNull::new(alloc::alloc(layout).cast::<Header>());
+        let node = memory.unwrap_or_else(|| alloc::handle_alloc_error(layout));
+        (&raw mut (*node.as_ptr()).layout).write(layout);
+        (&raw mut (*node.as_ptr()).home).write(Cell::new(home));
+        node
+    }
+}
+
+/// Starts the counts: at none for the scope that `bias` names, and otherwise at one share.
+///
+/// # Safety
+/// Nothing else can reach `node`.
+#[inline]
+pub(super) unsafe fn write_counts(node: NonNull<Header>, bias: Option<usize>, slot: SlotId) {
+    let header = node.as_ptr();
+    let count = if bias.is_some() { 0 } else { SHARE | FREE };
+    // SAFETY: the caller's promise.
+    unsafe {
+        (&raw mut (*header).shared_count).write(AtomicU64::new(count));
+        (&raw mut (*header).plain_count).write(UnsafeCell::new(0));
+        (&raw mut (*header).bias).write(AtomicUsize::new(bias.unwrap_or(UNBIASED)));
+        (&raw mut (*header).slot).write(slot);
+    }
+}
+
+/// # Safety
+/// Nothing else can reach `node`.
+#[inline(always)]
+pub(super) unsafe fn write_link(
+    node: NonNull<Header>,
+    next: Option<NonNull<Header>>,
+    is_due: bool,
+) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        (&raw mut (*node.as_ptr()).next).write(Cell::new(next));
+        (&raw mut (*node.as_ptr()).is_due).write(Cell::new(is_due));
+    }
+}
+
 /// A node's memory, given back on drop, so also when a constructor or a `Drop` panics.
-pub(super) struct Memory(pub(super) NonNull<Header>, pub(super) Home);
+pub(super) struct Memory(pub(super) NonNull<Header>);
 
 impl Drop for Memory {
     #[inline]
     fn drop(&mut self) {
-        match self.1 {
-            Home::Arena => {}
-            // SAFETY: `Home::Heap` records the layout that the node was allocated with.
-            Home::Heap { align, size } => unsafe {
-                let layout = Layout::from_size_align_unchecked(size, align as usize);
-                alloc::dealloc(self.0.as_ptr().cast(), layout);
-            },
-            // SAFETY: an escaped node owns one count on its chunk.
-            Home::Escaped(chunk) => unsafe { Chunk::release(chunk) },
+        let header = self.0.as_ptr();
+        // SAFETY: `allocate` wrote both fields, and the holder has the node to itself.
+        unsafe {
+            if (*header).home.get() == Home::Heap {
+                alloc::dealloc(header.cast(), (*header).layout);
+            }
         }
     }
 }
@@ -164,12 +201,12 @@ pub(super) unsafe fn destroy_in_scope(node: NonNull<Header>) {
         unsafe { destroy(node) }
     }
     let header = node.as_ptr();
-    // SAFETY: as in `destroy`. Arena memory needs no freeing.
+    // SAFETY: as in `destroy`. A room needs no freeing.
     unsafe {
-        match (&*(*header).home.as_ptr(), (*header).content.get()) {
-            (Home::Arena, Content::Value) => ((*header).shape.drop)(node),
-            (Home::Arena, Content::Proxy) => {}
-            _ => destroy_other(node),
+        if (*header).home.get() == Home::Heap || (*header).content.get() == Content::Forward {
+            destroy_other(node);
+        } else if (*header).content.get() == Content::Value {
+            ((*header).shape.drop)(node);
         }
     }
 }
@@ -183,7 +220,7 @@ pub(super) unsafe fn destroy(node: NonNull<Header>) {
     let header = node.as_ptr();
     // SAFETY: (3) for the fields, (1) for the value, (4) for the target.
     unsafe {
-        let _memory = Memory(node, (*header).home.get());
+        let _memory = Memory(node);
         match (*header).content.get() {
             Content::Value => ((*header).shape.drop)(node),
             Content::Proxy => {}

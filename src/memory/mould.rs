@@ -1,53 +1,78 @@
-//! The form of a node whose type is not known where it is made.
+//! Filling a room whose header is already in place, where the instance's type is not known.
 //!
-//! 1. The value of a mould's type starts right after the header, and the two fit in `size` bytes.
+//! 1. A value of the mould's type fits right after the header, in any room made for a recipe that
+//!    returns that type or a `Result` of it.
+//! 2. A `Furnished` node is in a room, so only its link and `is_due` remain to be written.
 
-use super::arena::{Arena, MAX_INSTANCE};
 use super::fresh::Fresh;
-use super::header::{self, Content, Header, Holding, Home, Memory, Shape, WithValue};
+use super::header::{self, Header, Holding, Shape, WithValue};
+use super::rooms::{MAX_ROOM, Room};
 use std::any::TypeId;
 use std::ptr::NonNull;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Mould {
-    size: usize,
-    shape: &'static Shape,
-}
+pub(crate) struct Mould(&'static Shape);
+
+pub(crate) struct Furnished<'a>(pub(super) Fresh<'a>);
 
 impl Mould {
     pub(crate) const fn fits<T>() -> bool {
-        align_of::<T>() <= align_of::<Header>() && size_of::<WithValue<T>>() <= MAX_INSTANCE
+        align_of::<T>() <= align_of::<Header>() && size_of::<WithValue<T>>() <= MAX_ROOM
     }
 
     pub(crate) fn of<T: Send + Sync + 'static>() -> Self {
         assert!(Self::fits::<T>());
-        Self { size: size_of::<WithValue<T>>(), shape: const { &Shape::of::<T>(Holding::Inline) } }
+        Self(const { &Shape::of::<T>(Holding::Inline) })
     }
 
     #[inline]
     pub(crate) fn is_for<T: 'static>(self) -> bool {
-        self.shape.viewed_as == TypeId::of::<T>()
+        self.0.viewed_as == TypeId::of::<T>()
     }
 
-    /// `None` if the arena has no room.
+    /// `None` if the room has yet to be made.
     ///
     /// # Safety
-    /// Unless `write` returns an error, it writes a value of the mould's type.
+    /// The slot's recipe returns the mould's type, or a `Result` of it. Unless `write` returns an
+    /// error, it writes a value of that type.
     #[inline(always)]
     pub(crate) unsafe fn fill<'a, E>(
         &self,
-        arena: &'a Arena,
+        room: Room<'a>,
         write: impl FnOnce(NonNull<u8>) -> Option<E>,
-    ) -> Option<Result<Fresh<'a>, E>> {
-        let node = arena.bump(self.size)?.cast::<Header>();
+    ) -> Option<Result<Furnished<'a>, E>> {
+        let node = room.existing()?;
         // SAFETY: (1), and the caller's promise. A sized type's view is a thin pointer.
         unsafe {
             let value = node.add(1).cast::<u8>();
             if let Some(error) = write(value) {
                 return Some(Err(error));
             }
-            header::set_view(node, value, self.shape);
-            Some(Ok(Fresh::occupy(Memory(node, Home::Arena), Content::Value)))
+            header::set_view(node, value, self.0);
+            Some(Ok(Furnished(Fresh::from_header(node))))
         }
+    }
+}
+
+impl<'a> Furnished<'a> {
+    /// The proxy that an earlier scope left in this room.
+    ///
+    /// # Safety
+    /// The slot is a singleton's, and that proxy's target is still alive.
+    #[inline(always)]
+    pub(crate) unsafe fn proxy(room: Room<'a>) -> Option<Self> {
+        // SAFETY: the caller's promise. Releasing a proxy leaves it as it was.
+        room.existing().map(|node| Self(unsafe { Fresh::from_header(node) }))
+    }
+
+    /// By value, so that a caller's fast path can keep the node in a register.
+    #[inline(never)]
+    pub(crate) fn repacked(mut self, repack: fn(&mut Fresh<'_>)) -> Self {
+        repack(&mut self.0);
+        self
+    }
+
+    pub(crate) fn into_fresh(self) -> Fresh<'a> {
+        self.0
     }
 }

@@ -64,7 +64,6 @@ impl Node {
         let header = self.as_ref().header();
         // Pairs with the decrement in `drop_shared`.
         header.shared_count.load(Ordering::Acquire) == SHARE | FREE
-            && matches!(header.home.get(), header::Home::Heap { .. })
     }
 }
 

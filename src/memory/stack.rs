@@ -3,10 +3,11 @@
 //! 1. A stack owns each of its nodes as `node.rs` (2) describes, and links them through `next`.
 //! 2. Dropping a stack leaks its nodes, so whatever borrows from them stays valid.
 
-use super::arena::Arena;
 use super::fresh::Fresh;
 use super::header::{self, Content, Header, Home, UNBIASED};
+use super::mould::Furnished;
 use super::node::{self, FREE, NodeRef};
+use super::rooms::Rooms;
 use crate::key::SlotId;
 use crate::sync::Ordering;
 use std::cell::Cell;
@@ -21,9 +22,9 @@ unsafe impl Send for Stack {}
 
 impl Stack {
     /// # Safety
-    /// `fresh` is on the heap or in the arena of the scope that `bias` names, and this stack is
-    /// that scope's. The result is not used once the node is released.
-    #[inline(always)]
+    /// `fresh` is on the heap or in a room of the scope that `bias` names, and this stack is that
+    /// scope's. The result is not used once the node is released.
+    #[inline]
     pub(crate) unsafe fn push<'a>(
         &self,
         fresh: Fresh<'_>,
@@ -31,8 +32,30 @@ impl Stack {
         slot: SlotId,
         is_due: bool,
     ) -> NodeRef<'a> {
-        let node = fresh.share(Some((bias, self.0.get())), slot, is_due);
-        self.0.set(Some(node));
+        let node = fresh.into_header();
+        // SAFETY: a fresh node has one holder, and the caller's promise.
+        unsafe {
+            header::write_counts(node, Some(bias), slot);
+            self.push_counted(node, is_due)
+        }
+    }
+
+    /// # Safety
+    /// As for [`Self::push`].
+    #[inline(always)]
+    pub(crate) unsafe fn push_furnished<'a>(
+        &self,
+        node: Furnished<'_>,
+        is_due: bool,
+    ) -> NodeRef<'a> {
+        // SAFETY: a room's counts are in place, and the caller's promise.
+        unsafe { self.push_counted(node.0.into_header(), is_due) }
+    }
+
+    #[inline(always)]
+    unsafe fn push_counted<'a>(&self, node: NonNull<Header>, is_due: bool) -> NodeRef<'a> {
+        // SAFETY: the callers have the node to themselves.
+        unsafe { header::write_link(node, self.0.replace(Some(node)), is_due) };
         NodeRef(node, PhantomData)
     }
 
@@ -68,12 +91,12 @@ impl Stack {
     /// to `leaving`, and then dropped, either now or by its last share.
     ///
     /// # Safety
-    /// The caller has the scope's plain counts to itself, and `arena` is that scope's. After
+    /// The caller has the scope's plain counts to itself, and `rooms` are that scope's. After
     /// `leaving`, nothing borrows the node or can make a share of it except from another share.
     #[inline(always)]
     pub(crate) unsafe fn release_until_due(
         &self,
-        arena: &Arena,
+        rooms: &Rooms,
         mut leaving: impl FnMut(SlotId),
     ) -> Option<NodeRef<'_>> {
         let mut top = self.0.get();
@@ -95,7 +118,7 @@ impl Stack {
                 if shared.wrapping_add(plain) == 0 {
                     header::destroy_in_scope(node.0);
                 } else {
-                    leave_to_shares(node.0, arena);
+                    leave_to_shares(node.0, rooms);
                 }
             }
         }
@@ -104,7 +127,7 @@ impl Stack {
 
 /// Makes a node independent of its scope, because a `Dep` outlives the close.
 #[cold]
-unsafe fn leave_to_shares(node: NonNull<Header>, arena: &Arena) {
+unsafe fn leave_to_shares(node: NonNull<Header>, rooms: &Rooms) {
     let header = node.as_ptr();
     // SAFETY: the stack's own share keeps the node alive until the addition below, and a proxy's
     // target is alive until then too.
@@ -114,8 +137,8 @@ unsafe fn leave_to_shares(node: NonNull<Header>, arena: &Arena) {
             std::mem::forget(NodeRef(header::target(node), PhantomData).share());
             (*header).content.set(Content::Forward);
         }
-        if let Home::Arena = (*header).home.get() {
-            (*header).home.set(Home::Escaped(arena.escape()));
+        if (*header).home.get() == Home::Room {
+            rooms.give_away(node);
         }
         let change = (*header).plain_count.with(|count| *count) | FREE;
         // Pairs with the decrement in `drop_shared`, in both directions.

@@ -37,7 +37,7 @@ impl Recipe {
     {
         Self::Sync(Box::new(move |from| {
             let arguments = A::inject(from)?;
-            Ok(Fresh::made(from.arena(), || constructor.construct(arguments)))
+            Ok(Fresh::made(from.room(), || constructor.construct(arguments)))
         }))
     }
 
@@ -49,7 +49,7 @@ impl Recipe {
     {
         Self::Sync(Box::new(move |from| {
             let arguments = A::inject(from)?;
-            Fresh::try_made(from.arena(), || constructor.construct(arguments))
+            Fresh::try_made(from.room(), || constructor.construct(arguments))
                 .map_err(|error| from.failed(error.into()))
         }))
     }
@@ -77,8 +77,8 @@ impl Recipe {
             let service = from.node()?;
             let arc = from.wants_arc().then(|| service.as_ref().arc::<T>());
             Ok(match arc.flatten() {
-                Some(arc) => Fresh::of_arc(from.arena(), (interface.cast_arc)(arc)),
-                None => Fresh::cast(from.arena(), service, interface.cast_ref),
+                Some(arc) => Fresh::of_arc(from.room(), (interface.cast_arc)(arc)),
+                None => Fresh::cast(from.room(), service, interface.cast_ref),
             })
         }))
     }

@@ -6,7 +6,7 @@ use super::{errors, trail, wait};
 use crate::error::{BoxError, ResolveError};
 use crate::hooks::BoxFuture;
 use crate::key::SlotId;
-use crate::memory::{Arena, Fresh, Node, NodeRef, OnHeap};
+use crate::memory::{Fresh, Node, NodeRef, OnHeap, Room};
 use crate::register::{Recipe, Role};
 use crate::state::{Booking, Keep, Lease, Refusal, Site};
 use crate::table::Store;
@@ -26,9 +26,9 @@ pub(super) enum Claim<'a> {
 }
 
 impl<'a> Claim<'a> {
-    pub(super) fn arena(self) -> Option<&'a Arena> {
+    pub(super) fn room(self, slot: SlotId) -> Option<Room<'a>> {
         match self {
-            Self::Lease(lease) => Some(lease.arena()),
+            Self::Lease(lease) => lease.room(slot),
             _ => None,
         }
     }
@@ -75,10 +75,10 @@ impl<'a> Request<'a> {
     pub(super) fn injector(
         &'a self,
         slot: SlotId,
-        arena: Option<&'a Arena>,
+        room: Option<Room<'a>>,
         staged: Staged,
     ) -> Injector<'a> {
-        Injector::new(self, Some(slot), self.site.plan().wires(slot), arena, staged)
+        Injector::new(self, Some(slot), self.site.plan().wires(slot), room, staged)
     }
 
     #[inline]
@@ -91,13 +91,13 @@ impl<'a> Request<'a> {
     pub(super) fn make_unstaged(
         &'a self,
         id: SlotId,
-        arena: Option<&'a Arena>,
+        room: Option<Room<'a>>,
     ) -> Option<Result<Fresh<'a>, ResolveError>> {
         let slot = self.site.plan().slot(id);
         let (Recipe::Sync(make), false) = (&slot.entry.recipe, slot.has_staged_inputs) else {
             return None;
         };
-        let made = self.span(id).in_scope(|| make(&mut self.injector(id, arena, Staged::None)));
+        let made = self.span(id).in_scope(|| make(&mut self.injector(id, room, Staged::None)));
         Some(made.map(|fresh| self.repack(id, fresh)))
     }
 
@@ -125,8 +125,8 @@ impl<'a> Request<'a> {
     /// Makes and keeps a service that awaits nothing.
     fn make(&self, id: SlotId) -> Result<Option<Node>, ResolveError> {
         let slot = self.site.plan().slot(id);
-        let arena = self.claim.arena().filter(|_| slot.store == Store::Scoped);
-        if let Some(fresh) = self.make_unstaged(id, arena) {
+        let room = self.claim.room(id).filter(|_| slot.store == Store::Scoped);
+        if let Some(fresh) = self.make_unstaged(id, room) {
             return Ok(self.keep(id, fresh?));
         }
         if slot.entry.role == Role::Input {
@@ -142,7 +142,7 @@ impl<'a> Request<'a> {
         let plan = self.site.plan();
         match self.site.scope.map_or(Ok(None), |scope| scope.inherited(id)) {
             Ok(Some(input)) => {
-                self.claim.keep(id, Fresh::forward(self.claim.arena(), input), Keep::BORROWED)
+                self.claim.keep(id, Fresh::forward(self.claim.room(id), input), Keep::BORROWED)
             }
             Ok(None) => return Err(errors::missing_input(plan, self.asked, id)),
             Err(_) => return Err(errors::closed(plan, self.asked)),

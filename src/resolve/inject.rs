@@ -8,7 +8,7 @@ use super::{errors, find};
 use crate::check::Wire;
 use crate::error::{BoxError, ResolveError};
 use crate::key::{Key, SlotId};
-use crate::memory::{Arena, Dep, Fresh, Node};
+use crate::memory::{Dep, Fresh, Node, Room};
 use crate::state::{Kept, PlainShares, RootPin, WeakAnchor};
 use crate::table::Store;
 use std::slice;
@@ -18,7 +18,7 @@ use std::sync::Arc;
 pub struct Injector<'a> {
     wires: slice::Iter<'a, Wire>,
     shares: PlainShares<'a>,
-    arena: Option<&'a Arena>,
+    room: Option<Room<'a>>,
     request: &'a Request<'a>,
     /// `None` for a function given to `invoke`.
     slot: Option<SlotId>,
@@ -31,7 +31,7 @@ impl<'a> Injector<'a> {
         request: &'a Request<'a>,
         slot: Option<SlotId>,
         wires: &'a [Wire],
-        arena: Option<&'a Arena>,
+        room: Option<Room<'a>>,
         staged: Staged,
     ) -> Self {
         Self {
@@ -40,7 +40,7 @@ impl<'a> Injector<'a> {
                 Claim::Lease(lease) => lease.shares(),
                 _ => PlainShares::default(),
             },
-            arena,
+            room,
             request,
             slot,
             staged,
@@ -49,8 +49,8 @@ impl<'a> Injector<'a> {
 
     /// Where the new instance goes. `None` means the heap.
     #[inline]
-    pub(crate) fn arena(&self) -> Option<&'a Arena> {
-        self.arena
+    pub(crate) fn room(&mut self) -> Option<Room<'a>> {
+        self.room.take()
     }
 
     pub(crate) fn root(&self) -> &'a RootPin {

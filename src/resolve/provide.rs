@@ -62,7 +62,7 @@ pub(crate) fn provide<T: Send + Sync + 'static>(
     };
     let mut value = Some(value);
     fill(site, slot, &mut |claim| {
-        let mut fresh = Fresh::of(claim.arena(), value.take().expect("a cell is filled once"));
+        let mut fresh = Fresh::of(claim.room(slot), value.take().expect("a cell is filled once"));
         given.repack(plan, slot, &mut fresh);
         claim.keep(slot, fresh, Keep::service(!plan.slot(slot).entry.finalizers.is_empty()));
     })

@@ -10,7 +10,7 @@ use super::construct::{Claim, Request};
 use super::{errors, trail};
 use crate::error::ResolveError;
 use crate::key::SlotId;
-use crate::memory::{Fresh, NodeRef};
+use crate::memory::{Furnished, NodeRef};
 use crate::state::{Keep, Lease, ScopeRef};
 use crate::table::{Script, Step};
 use crate::trace::Span;
@@ -56,7 +56,7 @@ fn follow<'a>(
         lease = moved;
         frame.set_building(step.slot);
         if let Some(fresh) = make_directly(frame, &lease, step) {
-            lease.keep(step.slot, fresh?, Keep::service(step.has_finalizers));
+            lease.keep_furnished(step.slot, fresh?, step.has_finalizers);
             continue;
         }
         cold_path();
@@ -74,11 +74,12 @@ fn make_directly<'l>(
     frame: &trail::Frame<'_>,
     lease: &'l Lease<'_>,
     step: &Step,
-) -> Option<Result<Fresh<'l>, ResolveError>> {
+) -> Option<Result<Furnished<'l>, ResolveError>> {
     let direct = step.direct.as_ref()?;
     let span = Span::construct(|| frame.site.plan().slot(step.slot));
-    // SAFETY: (1). A step is direct only if all its dependencies have cells.
-    Some(match span.in_scope(|| unsafe { direct.in_arena(lease, &step.wires) })? {
+    // SAFETY: (1). A step is direct only if all its dependencies have cells. The caller found
+    // this one's cell empty, and has had the scope to itself since.
+    Some(match span.in_scope(|| unsafe { direct.in_room(lease, step.slot, &step.wires) })? {
         Ok(fresh) => Ok(match step.repack {
             Some(repack) => {
                 cold_path();
@@ -100,7 +101,7 @@ fn make_by_injection<'a>(
     step: &Step,
 ) -> Result<Option<Lease<'a>>, ResolveError> {
     let request = Request { site: frame.site, asked: frame.asked, claim: Claim::Lease(&lease) };
-    let Some(fresh) = request.make_unstaged(step.slot, Some(lease.arena())) else {
+    let Some(fresh) = request.make_unstaged(step.slot, lease.room(step.slot)) else {
         return Ok(None);
     };
     lease.keep(step.slot, fresh?, Keep::service(step.has_finalizers));

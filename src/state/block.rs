@@ -8,8 +8,9 @@
 //! 4. `plain` belongs to the lease; with no lease, to the holder of `books` while [`CONTENDED`]
 //!    is set; and, once closing with no claims left, to the closer and then to the last handle.
 //! 5. A node in `cells` is on the block's stack, and is released only by the sole handle.
+//!    A slot's room is vacant while its cell is empty and nobody is building there.
 //! 6. The node in a slot's cell, here or in the root, is viewed as the type of that slot's key.
-//! 7. There is a cell for every slot, and a slot number is only used with its own container.
+//! 7. There is a cell and a room for every slot, and a slot number is only used with its own container.
 #![allow(unsafe_code)]
 
 use super::closer::ScopeCloser;
@@ -19,7 +20,7 @@ use super::root::{Root, RootPin};
 use super::site::Site;
 use super::version::Version;
 use crate::key::SlotId;
-use crate::memory::{Arena, NodeCell, NodeRef, Ref, Stack};
+use crate::memory::{NodeCell, NodeRef, Ref, Rooms, Stack};
 use crate::sync::{AtomicU64, Map, Mutex, Ordering, UnsafeCell};
 use crate::table::{Bucket, IndexView};
 use std::any::TypeId;
@@ -70,6 +71,8 @@ unsafe impl Sync for Block {}
 pub(super) struct Tenancy {
     index: IndexView,
     pub(super) cells: Box<[NodeCell]>,
+    /// Used on the same terms as `plain` (4).
+    pub(super) rooms: Rooms,
     pub(super) version: Arc<Version>,
     pub(super) root: RootPin,
 }
@@ -78,7 +81,6 @@ pub(super) struct Plain {
     pub(super) stack: Stack,
     /// Finalized instances that other handles may still borrow, oldest on top.
     pub(super) finalized: Stack,
-    pub(super) arena: Arena,
 }
 
 #[derive(Default)]
@@ -96,6 +98,7 @@ pub(super) struct Books {
 }
 
 impl Block {
+    #[inline]
     pub(super) fn address(&self) -> usize {
         ptr::from_ref(self).addr()
     }
@@ -106,6 +109,13 @@ impl Block {
     pub(super) unsafe fn plain(&self) -> &Plain {
         // SAFETY: the caller's promise. Everything inside is mutated through `Cell`s.
         self.plain.with_mut(|plain| unsafe { &*plain })
+    }
+
+    /// Only for the holder of a handle.
+    #[inline]
+    pub(super) fn tenancy(&self) -> Option<&Tenancy> {
+        // SAFETY: (2).
+        self.tenancy.with(|tenancy| unsafe { (*tenancy).as_ref() })
     }
 
     /// Takes the block out of use. Returns its tenancy if it was idle, and the state before.
@@ -131,11 +141,7 @@ impl ScopeRef {
         let block = Arc::new(Block {
             state: AtomicU64::new(HANDLE | flags),
             tenancy: UnsafeCell::new(tenancy),
-            plain: UnsafeCell::new(Plain {
-                stack: Stack::default(),
-                finalized: Stack::default(),
-                arena: Arena::new(),
-            }),
+            plain: UnsafeCell::new(Plain { stack: Stack::default(), finalized: Stack::default() }),
             root_address: root.as_ptr().addr(),
             root,
             books: Mutex::default(),
@@ -148,6 +154,7 @@ impl ScopeRef {
         let tenancy = Tenancy {
             index: root.plan.index.view(),
             cells: root.plan.slots.iter().map(|_| NodeCell::default()).collect(),
+            rooms: Rooms::new(root.plan.slots.len()),
             version,
             root: root.clone(),
         };
@@ -194,8 +201,7 @@ impl ScopeRef {
 
     #[inline]
     pub(super) fn tenancy(&self) -> Option<&Tenancy> {
-        // SAFETY: (2).
-        self.block().tenancy.with(|tenancy| unsafe { (*tenancy).as_ref() })
+        self.block().tenancy()
     }
 
     pub(crate) fn root(&self) -> Option<Arc<Root>> {

@@ -8,12 +8,12 @@
 #![allow(unsafe_code)]
 
 use super::block::{
-    Block, Books, CLOSING, CONTENDED, LEASED, LEASED_SHIFT, OVERRIDDEN, ScopeRef, USED,
+    Block, Books, CLOSING, CONTENDED, LEASED, LEASED_SHIFT, OVERRIDDEN, ScopeRef, Tenancy, USED,
 };
 use super::ledger::{LEASE_TICKET, Refusal, Ticket, wake_all};
 use crate::close::{self, Realm};
 use crate::key::SlotId;
-use crate::memory::{Arena, Fresh, Node, NodeCell, NodeRef, Stack};
+use crate::memory::{Fresh, Furnished, Node, NodeCell, NodeRef, Room, Stack};
 use crate::resolve::Relay;
 use crate::sync::Ordering;
 use std::marker::PhantomData;
@@ -57,11 +57,21 @@ impl<'a> Lease<'a> {
         self.cells
     }
 
-    /// What is made here must be published through this lease, or dropped.
+    /// The room of the slot that this lease claims. What is made there must be kept through this
+    /// lease, or dropped.
     #[inline]
-    pub(crate) fn arena(&self) -> &Arena {
-        // SAFETY: (4).
-        &unsafe { self.block.plain() }.arena
+    pub(crate) fn room(&self, slot: SlotId) -> Option<Room<'_>> {
+        // SAFETY: (5), with the claim and the empty cell just checked.
+        (self.leased == leased(slot) && !self.is_filled(slot))
+            .then(|| unsafe { self.vacant_room(slot) })
+    }
+
+    /// # Safety
+    /// The slot's cell is empty, and it is either claimed by this lease or a singleton's.
+    #[inline(always)]
+    pub(super) unsafe fn vacant_room(&self, slot: SlotId) -> Room<'_> {
+        // SAFETY: (4), (5), (7). A lease is given only by a scope that has a tenancy (2).
+        unsafe { self.block.tenancy().unwrap_unchecked().rooms.vacant(slot, self.block.address()) }
     }
 
     #[inline]
@@ -95,15 +105,20 @@ impl<'a> Lease<'a> {
         (before & CONTENDED == 0).then_some(self)
     }
 
-    /// Puts `fresh` on the scope's stack and, unless it is a transient, in its cell.
+    /// Whether a new instance must go through the ledger to keep its place in the order.
     #[inline(always)]
+    fn is_contended(&self) -> bool {
+        // Whatever the instance uses that is in `late` was built after the flag was set, and
+        // seeing that makes the flag visible too.
+        self.block.state.load(Ordering::Relaxed) & CONTENDED != 0
+    }
+
+    /// Puts `fresh` on the scope's stack and, unless it is a transient, in its cell.
     pub(crate) fn keep(&self, slot: SlotId, fresh: Fresh<'_>, how: Keep) -> NodeRef<'a> {
-        let block = self.block;
-        // Whatever this instance uses that is in `late` was built after the flag was set, and
-        // seeing that instance makes the flag visible too.
-        if block.state.load(Ordering::Relaxed) & CONTENDED != 0 {
+        if self.is_contended() {
             return self.scope.keep_late(slot, fresh, how);
         }
+        let block = self.block;
         // SAFETY: (4), (5).
         let node = unsafe { block.plain().stack.push(fresh, block.address(), slot, how.finalize) };
         if how.in_cell {
@@ -112,30 +127,32 @@ impl<'a> Lease<'a> {
         node
     }
 
+    #[inline(always)]
+    pub(crate) fn keep_furnished(&self, slot: SlotId, node: Furnished<'_>, has_finalizers: bool) {
+        if self.is_contended() {
+            self.scope.keep_late(slot, node.into_fresh(), Keep::service(has_finalizers));
+        } else {
+            // SAFETY: (4), (5).
+            self.cell(slot)
+                .set(unsafe { self.block.plain().stack.push_furnished(node, has_finalizers) });
+        }
+    }
+
     /// Gives each singleton a counter in this scope, so that cores do not share one. False if one
     /// of them is not built.
     #[inline(always)]
     pub(crate) fn add_proxies(&self, singletons: &[SlotId]) -> bool {
-        let block = self.block;
-        // SAFETY: a lease is given only by a scope that has a tenancy (2), and (4).
-        let (tenancy, plain) = unsafe { (self.scope.tenancy().unwrap_unchecked(), block.plain()) };
-        for &slot in singletons {
-            let cell = self.cell(slot);
-            if cell.is_filled() {
-                continue;
+        for &slot in singletons.iter().filter(|&&slot| !self.is_filled(slot)) {
+            // SAFETY: (4), (5). A block stays with one version, whose singletons outlive it (2).
+            unsafe {
+                match Furnished::proxy(self.vacant_room(slot)) {
+                    Some(proxy) => {
+                        self.cell(slot).set(self.block.plain().stack.push_furnished(proxy, false))
+                    }
+                    None if self.block.add_first_proxy(self.vacant_room(slot), slot) => {}
+                    None => return false,
+                }
             }
-            let Some(singleton) = tenancy.root.peek_singleton(slot, Some(&tenancy.version)) else {
-                return false;
-            };
-            // SAFETY: the tenancy keeps singletons alive for longer than the stack (2).
-            cell.set(unsafe {
-                plain.stack.push(
-                    Fresh::proxy(&plain.arena, singleton),
-                    block.address(),
-                    slot,
-                    false,
-                )
-            });
         }
         true
     }
@@ -177,6 +194,20 @@ impl Keep {
 }
 
 impl Block {
+    /// # Safety
+    /// The caller holds the lease, and `room` is that of `slot`, a singleton.
+    #[cold]
+    unsafe fn add_first_proxy(&self, room: Room<'_>, slot: SlotId) -> bool {
+        let Some(Tenancy { root, version, cells, .. }) = self.tenancy() else { return false };
+        let Some(singleton) = root.peek_singleton(slot, Some(version)) else { return false };
+        // SAFETY: (4). The tenancy keeps singletons alive for longer than the stack (2).
+        let proxy = unsafe {
+            self.plain().stack.push(Fresh::proxy(room, singleton), self.address(), slot, false)
+        };
+        cells[slot as usize].set(proxy);
+        true
+    }
+
     /// Stops new leases, and moves the present one into the ledger.
     pub(super) fn contend(&self, books: &mut Books, cells: &[NodeCell]) {
         // Pairs with the lease's `move_to` and `drop`.
@@ -241,7 +272,7 @@ impl ScopeRef {
         books.ledger.book(self.cell(slot).address(), exclusive, relay)
     }
 
-    /// The caller holds a claim, and `fresh` is on the heap or in this scope's arena.
+    /// The caller holds a claim, and `fresh` is on the heap or in one of this scope's rooms.
     #[cold]
     pub(super) fn keep_late(&self, slot: SlotId, fresh: Fresh<'_>, how: Keep) -> NodeRef<'_> {
         let books = self.block().books.lock();

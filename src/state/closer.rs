@@ -129,12 +129,10 @@ impl ScopeCloser {
     #[inline(always)]
     pub(crate) fn finish_alone(self) -> Result<(), Self> {
         let block = self.scope.block();
-        // SAFETY: (4), and an empty stack means that every node is destroyed or has escaped.
-        unsafe {
-            let plain = block.plain();
-            assert!(self.stage == Stage::Exclusive && plain.stack.newest().is_none());
-            plain.arena.reset();
-        }
+        // SAFETY: (4).
+        assert!(
+            self.stage == Stage::Exclusive && unsafe { block.plain() }.stack.newest().is_none()
+        );
         let closing = HANDLE | USED | CLOSING;
         // Pairs with `mark_stale` and with the next open.
         if block
@@ -182,11 +180,8 @@ impl ScopeCloser {
                 close::release(instances, &root);
             });
         }
-        // SAFETY: the caller's promise, and every node is now destroyed or has escaped.
-        let block = unsafe {
-            closer.scope.block().plain().arena.reset();
-            ManuallyDrop::into_inner(closer).scope.into_block()
-        };
+        // SAFETY: the caller's promise.
+        let block = unsafe { ManuallyDrop::into_inner(closer).scope.into_block() };
         let mut books = block.books.lock();
         let epoch = books.epoch + 1;
         let _old = mem::replace(&mut *books, Books { epoch, ..Books::default() });
@@ -218,7 +213,7 @@ impl<'a> ScopeInstances<'a> {
 impl Instances for ScopeInstances<'_> {
     #[inline(always)]
     fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>> {
-        let Plain { stack, finalized, arena } = self.plain;
+        let Plain { stack, finalized } = self.plain;
         if !self.is_exclusive {
             while !stack.newest()?.is_due() {
                 stack.move_newest_to(finalized);
@@ -228,7 +223,7 @@ impl Instances for ScopeInstances<'_> {
         let cells = &*self.tenancy.cells;
         // SAFETY: (4), (5), (7). The closer's handle is the only one, so nothing borrows a node.
         unsafe {
-            stack.release_until_due(arena, |slot| {
+            stack.release_until_due(&self.tenancy.rooms, |slot| {
                 *dropping = slot;
                 cells.get_unchecked(slot as usize).clear();
             })

@@ -13,7 +13,7 @@ use super::site::Site;
 use crate::check::Wire;
 use crate::error::BoxError;
 use crate::key::SlotId;
-use crate::memory::{Dep, Fresh, Mould, NodeCell, NodeRef};
+use crate::memory::{Dep, Furnished, Mould, NodeCell, NodeRef};
 use crate::param::Param;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
@@ -108,19 +108,21 @@ impl Direct {
         None
     }
 
-    /// Makes the instance in the lease's arena. `None` if there is no room.
+    /// Makes the instance in its room. `None` if that has yet to be made.
     ///
     /// # Safety
-    /// `wires` are this constructor's, and the scope's cell for each is filled.
+    /// This constructor and `wires` are those of `slot`, which the lease claims. Its cell is empty,
+    /// and the cell of each wire is filled.
     #[inline(always)]
-    pub(crate) unsafe fn in_arena<'l>(
+    pub(crate) unsafe fn in_room<'l>(
         &self,
         lease: &'l Lease<'_>,
+        slot: SlotId,
         wires: &[Wire],
-    ) -> Option<Result<Fresh<'l>, BoxError>> {
+    ) -> Option<Result<Furnished<'l>, BoxError>> {
         // SAFETY: (1) and (2) by the caller's promise, and (3).
         unsafe {
-            self.mould.fill(lease.arena(), |place| {
+            self.mould.fill(lease.vacant_room(slot), |place| {
                 (self.run)(self.constructor, lease.cells().as_ptr(), wires.as_ptr(), place)
             })
         }
