@@ -130,9 +130,8 @@ impl ScopeCloser {
     pub(crate) fn finish_alone(self) -> Result<(), Self> {
         let block = self.scope.block();
         // SAFETY: (4).
-        assert!(
-            self.stage == Stage::Exclusive && unsafe { block.plain() }.stack.newest().is_none()
-        );
+        let is_empty = unsafe { block.plain() }.stack.newest().is_none();
+        assert!(self.stage == Stage::Exclusive && is_empty);
         let closing = HANDLE | USED | CLOSING;
         // Pairs with `mark_stale` and with the next open.
         if block
