@@ -4,6 +4,13 @@ use super::picture::{Picture, TEXT_COLOUR, colours};
 use crate::key::Lifetime;
 use std::fmt;
 
+/// Mermaid acts on these even inside quotes, or written as character codes: a change of layout, a
+/// line break, a formula, an icon, and the two marks that it uses internally for codes.
+const COMMANDS: [&str; 6] = ["direction ", "\\n", "$$", ":fa-", "\u{fb02}\u{b0}", "\u{b6}\u{df}"];
+
+/// A word joiner, which has no width. It goes after the first character of a command.
+const INVISIBLE: &str = "#8288;";
+
 pub(super) struct Mermaid(pub(super) Picture);
 
 impl fmt::Display for Mermaid {
@@ -29,14 +36,17 @@ impl fmt::Display for Mermaid {
     }
 }
 
-/// Mermaid reads a label as Markdown, HTML, icons and formulas, so only what is known to be inert
+/// Mermaid reads a label as Markdown and HTML, so only what is known to be inert
 /// is left as it is.
 fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
-    for character in text.chars() {
+    for (start, character) in text.char_indices() {
         match character.is_ascii_alphanumeric() || matches!(character, ' ' | ',') {
             true => escaped.push(character),
             false => escaped += &format!("#{};", u32::from(character)),
+        }
+        if COMMANDS.iter().any(|command| text[start..].starts_with(command)) {
+            escaped += INVISIBLE;
         }
     }
     escaped

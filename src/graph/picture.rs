@@ -100,7 +100,9 @@ fn label(dependency: DependencyInfo<'_>) -> String {
 fn printable(name: &str) -> String {
     let mut text = String::with_capacity(name.len());
     for character in name.chars() {
-        match character.is_control() {
+        // Two more line breaks, and two characters that cannot appear in an SVG file.
+        let is_special = matches!(character, '\u{2028}' | '\u{2029}' | '\u{fffe}' | '\u{ffff}');
+        match character.is_control() || is_special {
             true => text.extend(character.escape_debug()),
             false => text.push(character),
         }

@@ -251,9 +251,19 @@ fn markup_in_a_name_stays_text() {
         services.value(Db).named("<b>\"#1;`\\N&lt;\n");
     });
     let (mermaid, dot) = (graph.to_mermaid(), graph.to_dot());
-    let as_codes = "#34;#60;b#62;#34;#35;1#59;#96;#92;N#38;lt#59;#92;n#34;";
+    let as_codes = "#34;#60;b#62;#34;#35;1#59;#96;#92;N#38;lt#59;#92;#8288;n#34;";
     assert!(mermaid.contains(&format!("s0[\"Db<br/>{as_codes}<br/>")), "{mermaid}");
     assert!(dot.contains(r##"[label="Db\n\"<b>\"#1;`\\N&amp;lt;\\n\"\n"##), "{dot}");
+}
+
+#[test]
+fn what_mermaid_reads_as_a_command_is_broken_up() {
+    let mermaid =
+        graph(|services| _ = services.value(Db).named("direction LR $$x fa:fa-user")).to_mermaid();
+    assert!(
+        mermaid.contains("d#8288;irection LR #36;#8288;#36;x fa#58;#8288;fa#45;user"),
+        "{mermaid}"
+    );
 }
 
 #[test]
