@@ -35,7 +35,6 @@ pub(crate) fn service(service: &Service<'_>) -> TokenStream {
         #[automatically_derived]
         impl #impl_generics #service_trait for #ident #type_generics #bounds {
             fn __register(#services: &mut #library::Builder) -> #library::Registration<'_, Self> {
-                #[allow(unused_imports)]
                 use #library::__derive::probes::*;
                 #(#names)*
                 #captive_checks
@@ -79,7 +78,10 @@ fn local(name: &str) -> Ident {
 /// Moves `tokens` to `span`, so that an error in them points at the user's code.
 fn respanned(tokens: &TokenStream, span: Span) -> TokenStream {
     let relocate = |mut token: TokenTree| {
-        token.set_span(span);
+        // `$crate` means nothing without its own span.
+        if token.to_string() != "$crate" {
+            token.set_span(span);
+        }
         token
     };
     tokens.clone().into_iter().map(relocate).collect()
@@ -163,7 +165,6 @@ fn dispose_check(service: &Service<'_>) -> Option<TokenStream> {
         #[automatically_derived]
         impl #impl_generics #library::__derive::DisposeCheck for #ident #type_generics #bounds {
             fn check() {
-                #[allow(unused_imports)]
                 use #library::__derive::probes::*;
                 #checks
             }

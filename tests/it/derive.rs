@@ -207,6 +207,20 @@ fn each_instance_of_a_generic_struct_is_a_service_of_its_own() {
     assert_eq!(container.get::<dyn Shows<u8>>().unwrap().show(), "111");
 }
 
+#[test]
+fn a_type_parameter_may_be_a_trait_object() {
+    #[derive(Service)]
+    #[service(singleton)]
+    struct Holds<T: ?Sized>(Dep<T>);
+
+    type Text = dyn Display + Send + Sync;
+    let container = container(|services| {
+        services.value(7_u8).provides(slotwire::interface!(Text));
+        services.add::<Holds<Text>>();
+    });
+    assert_eq!(container.get::<Holds<Text>>().unwrap().0.to_string(), "7");
+}
+
 #[derive(Service)]
 #[service(scoped)]
 struct Transaction(Dep<Log>);

@@ -1,15 +1,21 @@
-use framework::Service;
+#![forbid(unsafe_code, unused_imports, unused_qualifications, unused_parens)]
 
-mod framework {
-    pub use slotwire as di;
-    pub use slotwire::Service;
+use slotwire as di;
+
+trait Ticks: Send + Sync {}
+
+macro_rules! clock {
+    ($name:ident) => {
+        #[derive(di::Service)]
+        #[service(singleton, provides = dyn Ticks, crate = $crate::di)]
+        struct $name;
+
+        impl Ticks for $name {}
+    };
 }
 
-#[derive(Service)]
-#[service(singleton, crate = framework::di)]
-struct Clock;
+clock!(Clock);
 
 fn main() {
-    let mut services = framework::di::Container::builder();
-    services.add::<Clock>();
+    di::Container::builder().add::<Clock>();
 }
