@@ -23,4 +23,6 @@ mod scopes;
 mod stress;
 mod support;
 mod swapping;
+#[cfg(feature = "tracing")]
+mod tracing;
 mod warm_up;
