@@ -138,6 +138,9 @@ pub struct ScopeFactory(Weak<Root>);
 
 impl ScopeFactory {
     /// Opens a scope, as [`Container::scope`](crate::Container::scope) does.
+    ///
+    /// Do not store the scope in a singleton. A `Scope` keeps the singletons in memory, so the two
+    /// would be finalized at the close but never dropped.
     pub fn scope(&self) -> Scope {
         let pooled = ScopeRef::from_spare(self.0.as_ptr());
         let opened = pooled.or_else(|| Some(Root::pin(&self.0)?.open_scope()));

@@ -3,8 +3,9 @@
 use super::directory::{Directory, Group};
 use super::mistakes;
 use crate::error::Mistake;
-use crate::key::SlotId;
+use crate::key::{Key, SlotId};
 use crate::register::{Entry, Role, Tier};
+use crate::sync::Map;
 
 pub(super) fn select(entries: &mut Vec<Entry>, mistakes: &mut Vec<Mistake>) -> Directory {
     let mut directory = Directory::with_capacity(entries.len());
@@ -112,6 +113,11 @@ impl Contest {
             }
         }
         if winners.slots().len() < rivals.len() {
+            // A replacement stands in the list where the service that it replaces stood.
+            let service = |slot: SlotId| &entries[registration(entries, slot)].key;
+            let losers = rivals.iter().rev().filter(|&&slot| self.lost[slot as usize]);
+            let vacated: Map<&Key, SlotId> = losers.map(|&slot| (service(slot), slot)).collect();
+            winners.slots_mut().sort_by_key(|&slot| *vacated.get(service(slot)).unwrap_or(&slot));
             in_tier(top).for_each(|slot| self.beat_another[slot as usize] = true);
         }
         winners

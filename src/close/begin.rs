@@ -3,7 +3,7 @@
 use super::alarm::Alarm;
 use super::disposal::dispose;
 use super::frame::Frame;
-use super::job::{Job, resume};
+use super::job::Job;
 use super::realm::Realm;
 use crate::ending::{Ending, Outcome};
 use crate::error::{CloseError, CloseFailure};
@@ -141,11 +141,8 @@ pub(crate) fn begin_container(
 pub(crate) fn abandon_container(pin: RootPin) {
     pin.disown();
     let begun = begin_container(&pin, Outcome::Abandoned.into(), true);
-    let Some((mut job, open_scopes)) = begun else {
-        // Someone else drives the close, and may have parked these while there was an owner.
-        return pin.children().into_iter().for_each(resume);
-    };
     drop(pin);
+    let Some((mut job, open_scopes)) = begun else { return };
     job.failures.extend((open_scopes > 0).then(|| CloseFailure::scopes_open(open_scopes)));
     job.run_for_hook();
 }

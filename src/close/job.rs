@@ -35,6 +35,8 @@ pub(crate) struct Job {
     frames: Vec<Box<Frame>>,
     /// Closes that this job has unblocked. Their failures go to the hook.
     unblocked: Vec<Realm>,
+    /// Closes that this job has parked for the container's `close_async`.
+    deferred: Vec<Realm>,
     pub(super) failures: Vec<CloseFailure>,
     alarm: Alarm,
     waiting_since: Option<Instant>,
@@ -68,6 +70,7 @@ impl Job {
             root,
             frames: Vec::new(),
             unblocked: Vec::new(),
+            deferred: Vec::new(),
             failures: Vec::new(),
             alarm: Alarm::default(),
             waiting_since: None,
@@ -110,6 +113,10 @@ impl Job {
                 None => own_failures = Some(failures),
                 Some(_) => self.root.hooks.report_failures(failures),
             }
+            // The last container may have gone meanwhile, and looked for parked work too early.
+            if !self.deferred.is_empty() && self.root.is_unowned() {
+                self.unblocked.append(&mut self.deferred);
+            }
             if !self.adopt_unblocked() {
                 return own_failures.unwrap_or_default();
             }
@@ -151,10 +158,7 @@ impl Job {
         wake_all(
             realm.with_ledger(|ledger, _| ledger.enter(Phase::Parked(frame))).unwrap_or_default(),
         );
-        // The last container may have gone meanwhile, and looked for parked work too early.
-        if self.root.is_unowned() {
-            self.unblocked.push(realm);
-        }
+        self.deferred.push(realm);
     }
 
     fn drive(&mut self, waker: Option<&Waker>) -> Stop {

@@ -30,7 +30,8 @@ impl NodeCell {
     /// Once true, this stays so until the node is released.
     #[inline]
     pub(crate) fn is_filled(&self) -> bool {
-        !self.0.load(Ordering::Relaxed).is_null()
+        // Pairs with the store in `set`, so that what follows is ordered after that instance.
+        !self.0.load(Ordering::Acquire).is_null()
     }
 
     #[inline]

@@ -83,7 +83,11 @@ pub(super) fn needs_async(plan: &Plan, asked: SlotId, mut slot: SlotId) -> Resol
 
 #[cold]
 pub(super) fn missing_input(plan: &Plan, asked: SlotId, slot: SlotId) -> ResolveError {
-    let rest = "is an input that this scope was not given. Call `scope.provide(value)` first";
+    let call = match plan.slot(slot).key().name() {
+        Some(name) => format!("provide_named({name:?}, value)"),
+        None => "provide(value)".to_owned(),
+    };
+    let rest = format!("is an input that this scope was not given. Call `scope.{call}` first");
     at(Kind::MissingInput, plan, (asked, slot), rest)
 }
 

@@ -76,10 +76,10 @@ fn make_directly<'l>(
     step: &Step,
 ) -> Option<Result<Furnished<'l>, ResolveError>> {
     let direct = step.direct.as_ref()?;
-    let span = Span::construct(|| frame.site.plan().slot(step.slot));
+    let span = || Span::construct(|| frame.site.plan().slot(step.slot));
     // SAFETY: (1). A step is direct only if all its dependencies have cells. The caller found
     // this one's cell empty, and has had the scope to itself since.
-    Some(match span.in_scope(|| unsafe { direct.in_room(lease, step.slot, &step.wires) })? {
+    Some(match unsafe { direct.in_room(lease, step.slot, &step.wires, span) }? {
         Ok(fresh) => Ok(match step.repack {
             Some(repack) => {
                 cold_path();

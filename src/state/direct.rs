@@ -15,6 +15,7 @@ use crate::error::BoxError;
 use crate::key::SlotId;
 use crate::memory::{Dep, Furnished, Mould, NodeCell, NodeRef};
 use crate::param::Param;
+use crate::trace::Span;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -119,11 +120,14 @@ impl Direct {
         lease: &'l Lease<'_>,
         slot: SlotId,
         wires: &[Wire],
+        span: impl FnOnce() -> Span,
     ) -> Option<Result<Furnished<'l>, BoxError>> {
         // SAFETY: (1) and (2) by the caller's promise, and (3).
         unsafe {
             self.mould.fill(lease.vacant_room(slot), |place| {
-                (self.run)(self.constructor, lease.cells().as_ptr(), wires.as_ptr(), place)
+                span().in_scope(|| {
+                    (self.run)(self.constructor, lease.cells().as_ptr(), wires.as_ptr(), place)
+                })
             })
         }
     }

@@ -6,7 +6,7 @@ use super::ledger::{Ledger, Refusal};
 use crate::close::Realm;
 use crate::key::SlotId;
 use crate::memory::Node;
-use crate::sync::{Mutex, MutexGuard, Ordering};
+use crate::sync::{Mutex, MutexGuard, Ordering, remove_and_shrink};
 use std::sync::Arc;
 
 /// One scope, as opposed to the other users of its block. That block is `NOTED` or `STALE`, so it
@@ -72,7 +72,7 @@ impl WeakScope {
     /// Returns this scope if its close was waiting only for that child.
     pub(super) fn child_closed(self, child: usize) -> Option<Realm> {
         let mut books = self.books()?;
-        books.children.remove(&child);
+        remove_and_shrink(&mut books.children, child);
         let can_resume = books.can_resume();
         drop(books);
         can_resume.then_some(Realm::Scope(self))

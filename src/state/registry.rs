@@ -8,7 +8,7 @@ use super::family::WeakScope;
 use super::root::{Root, RootPin};
 use super::version::Version;
 use crate::close::Realm;
-use crate::sync::{Map, Ordering};
+use crate::sync::{Map, Ordering, remove_and_shrink};
 use std::sync::Arc;
 
 /// Both maps are keyed by block address.
@@ -59,8 +59,8 @@ impl Root {
     /// Frees an idle block that the pool has no room for.
     pub(super) fn discard(&self, block: &Block) {
         let mut books = self.books.lock();
-        let tenancy =
-            (books.scopes.current.remove(&block.address())).map(|block| block.mark_stale());
+        let tenancy = remove_and_shrink(&mut books.scopes.current, block.address())
+            .map(|block| block.mark_stale());
         drop(books);
         drop(tenancy);
     }
@@ -129,7 +129,7 @@ impl RootPin {
         // First, so that a close of the container sees either this scope or the drain.
         unblocked.extend(self.remove_user(version));
         let mut books = self.books.lock();
-        books.scopes.stale.remove(&address);
+        remove_and_shrink(&mut books.scopes.stale, address);
         unblocked.extend(books.can_resume().then(|| Realm::Root(self.shared().clone())));
     }
 }
