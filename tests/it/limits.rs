@@ -1,4 +1,4 @@
-//! Graphs and services at extreme sizes. Everything here runs on a 2 MiB stack.
+//! Graphs and families of scopes at extreme sizes. Everything here runs on a 2 MiB stack.
 
 use crate::support::*;
 use slotwire::{Arguments, Dep, Key, Lifetime, MistakeKind, Rules};
@@ -172,14 +172,20 @@ fn a_long_cycle_is_one_mistake() {
 }
 
 #[test]
-fn a_tall_stack_of_decorators_resolves_by_value_and_by_share() {
+fn a_tall_stack_of_decorators_resolves() {
     watched(|| {
         let (mut services, _) = rig();
         services.transient(|| 0_usize);
         for _ in 0..DEPTH {
             services.decorate(|inner: slotwire::Owned<usize>| inner.0 + 1);
         }
-        assert_eq!(*services.build().get::<usize>().unwrap(), DEPTH);
+        let container = services.build();
+        assert_eq!(*container.get::<usize>().unwrap(), DEPTH);
+        assert_eq!(container.create::<usize>().unwrap(), DEPTH);
+        assert_eq!(
+            container.scope().inject::<slotwire::Owned<usize>>(Style::Async).unwrap().0,
+            DEPTH
+        );
     });
 }
 
@@ -260,7 +266,7 @@ fn a_hundred_thousand_registrations_each_answer_their_own_name() {
 }
 
 #[test]
-fn many_mistakes_among_many_names_are_reported_promptly() {
+fn many_mistakes_among_many_names_are_all_reported() {
     watched(|| {
         let (mut services, _) = rig();
         for number in 0..DEPTH {
@@ -272,86 +278,56 @@ fn many_mistakes_among_many_names_are_reported_promptly() {
 }
 
 #[test]
-fn a_zero_sized_service_is_made_finalized_and_dropped_once() {
-    static DROPS: AtomicUsize = AtomicUsize::new(0);
-    struct Empty;
-    impl Drop for Empty {
-        fn drop(&mut self) {
-            DROPS.fetch_add(1, SeqCst);
-        }
-    }
-    each_style(|services, _, style| {
-        for lifetime in ALL_LIFETIMES {
-            let (mut services, log) = services.another();
-            let finalizer_log = log.clone();
-            services
-                .make(lifetime, |()| Empty)
-                .finalizer(move |_| finalizer_log.record("finalize", "Empty"));
-            services.closing::<A, Dep<Empty>>(lifetime);
-            services.build().scope().label::<A>(style);
-            assert_eq!((&*log.finalized(), DROPS.swap(0, SeqCst)), ("A1 Empty", 1));
-        }
-    });
-}
-
-#[test]
-fn over_aligned_services_are_aligned() {
-    #[repr(align(4096))]
-    struct Page(u8);
-    #[repr(align(256))]
-    struct Marker;
-    #[repr(align(64))]
-    struct Line(u8);
-    each_style(|services, _, style| {
-        for lifetime in ALL_LIFETIMES {
-            let (mut services, _) = services.another();
-            services.make(lifetime, |()| 7_u8);
-            services.make(lifetime, |_: Dep<u8>| Marker);
-            services.make(lifetime, |(byte, _): (Dep<u8>, Dep<Marker>)| Page(*byte));
-            services.input::<Line>();
-            let container = services.build();
-            for _ in 0..3 {
-                let scope = container.scope();
-                scope.provide(Line(9)).unwrap();
-                let (page, marker, line): (Dep<Page>, Dep<Marker>, Dep<Line>) =
-                    scope.inject(style).unwrap();
-                assert_eq!((page.0, line.0), (7, 9));
-                // The compiler would otherwise assume what is being checked.
-                let offset = |address: usize, alignment| std::hint::black_box(address) % alignment;
-                assert_eq!(offset((&raw const *page).addr(), 4096), 0);
-                assert_eq!(offset((&raw const *marker).addr(), 256), 0);
-                assert_eq!(offset((&raw const *line).addr(), 64), 0);
-            }
-        }
-    });
-}
-
-const MIB: usize = 1 << 20;
-type Large = [u8; MIB];
-
-fn assert_large_service_works(register: fn(&mut Rig)) {
-    watched(move || {
-        let (mut services, _) = rig();
-        register(&mut services);
-        services.scoped(|large: Dep<Large>| large[MIB - 1]);
+fn many_children_close_in_any_order_or_with_their_parent() {
+    watched(|| {
+        let ((mut services, _), finalized) = (rig(), Arc::new(AtomicUsize::new(0)));
+        services.value(finalized.clone()).as_pointee();
+        services
+            .scoped(|count: Dep<AtomicUsize>| count)
+            .finalizer(|count| _ = count.fetch_add(1, SeqCst));
         let container = services.build();
-        assert_eq!(*container.scope().get::<u8>().unwrap(), 7);
-        assert_eq!(block_on(container.scope().get_async::<Large>()).unwrap()[0], 7);
+        let parent = container.scope();
+        let mut children = Vec::from_iter((0..3 * DEPTH).map(|_| parent.child()));
+        children.iter().for_each(|child| _ = child.get::<Dep<AtomicUsize>>().unwrap());
+        children.drain(..DEPTH).for_each(drop);
+        children.drain(DEPTH..).rev().for_each(drop);
+        assert_eq!(finalized.load(SeqCst), 2 * DEPTH);
+        parent.close().unwrap();
+        assert_eq!(finalized.load(SeqCst), 3 * DEPTH);
     });
 }
 
 #[test]
-fn a_one_mebibyte_service_works_in_any_lifetime() {
-    assert_large_service_works(|services| _ = services.singleton(|| [7_u8; MIB]));
-    assert_large_service_works(|services| _ = services.scoped(|| [7_u8; MIB]));
-    assert_large_service_works(|services| _ = services.transient(|| [7_u8; MIB]));
+fn a_long_chain_of_lazy_transients_is_freed() {
+    struct Step(slotwire::Lazy<Step>, #[expect(dead_code)] Arc<()>);
+    watched(|| {
+        let ((mut services, _), token) = (rig(), Arc::new(()));
+        let held = Arc::downgrade(&token);
+        services.transient(move |next| Step(next, held.upgrade().unwrap()));
+        let container = services.build();
+        let scope = container.scope();
+        let first = scope.resolve::<Step>().unwrap();
+        drop((1..DEPTH).fold(first.clone(), |step, _| step.0.get().unwrap()));
+        assert_eq!(Arc::strong_count(&token), 1 + DEPTH);
+        drop(first);
+        assert_eq!(Arc::strong_count(&token), 1);
+    });
 }
 
 #[test]
-fn a_one_mebibyte_service_can_come_in_a_box() {
-    fn boxed() -> Box<Large> {
-        vec![7; MIB].try_into().unwrap()
-    }
-    assert_large_service_works(|services| _ = services.value(boxed()).as_pointee());
-    assert_large_service_works(|services| _ = services.try_scoped(|| ok(boxed())).as_pointee());
+fn many_draining_versions_end_with_the_container() {
+    watched(|| {
+        let ((mut services, _), order) = (rig(), Arc::<Order>::default());
+        let link = |position| Link { position, order: order.clone(), _previous: None };
+        services.value(link(0)).swappable().finalizer(Link::finalize);
+        let container = services.build();
+        let _open = Vec::from_iter((1..DEPTH).map(|position| {
+            let scope = container.scope();
+            container.swap(link(position)).unwrap();
+            scope
+        }));
+        assert_eq!(container.draining_versions(), DEPTH - 1);
+        assert_eq!(container.close_with(slotwire::Outcome::Success).unwrap(), DEPTH - 1);
+        assert_eq!(order.finalized.lock().unwrap().len(), DEPTH);
+    });
 }

@@ -7,11 +7,13 @@ mod closing;
 mod closing_async;
 mod construction;
 mod decorators;
+mod default_hook;
 mod deferred;
 #[cfg(feature = "derive")]
 mod derive;
 mod frameworks;
 mod graph;
+mod layouts;
 mod leaks_on_purpose;
 mod lifetimes;
 mod limits;
@@ -20,8 +22,10 @@ mod modules;
 mod reentrancy;
 mod rules;
 mod scopes;
+mod shutdown;
 mod stress;
 mod support;
+mod swap_combinations;
 mod swapping;
 #[cfg(feature = "tracing")]
 mod tracing;
