@@ -112,6 +112,23 @@ fn each_constructor_runs_in_a_span_that_names_its_service() {
 }
 
 #[test]
+fn every_scope_gets_one_span_for_each_service_that_it_builds() {
+    let container = container(|services| {
+        services.scoped(|_: Dep<Config>| Db);
+        services.scoped(|_: Dep<Db>| Session);
+    });
+    // Later scopes may take a faster path than the first.
+    for _ in 0..3 {
+        let scope = container.scope();
+        let mut spans = record(|| scope.resolve::<Session>().unwrap()).spans;
+        spans.sort();
+        let expected =
+            ["construct(service=Db lifetime=scoped)", "construct(service=Session lifetime=scoped)"];
+        assert_eq!(spans, expected);
+    }
+}
+
+#[test]
 fn an_async_constructor_is_in_its_span_only_while_it_is_polled() {
     let container = container(|services| {
         services.async_singleton(async || {
@@ -150,7 +167,7 @@ fn a_warm_resolve_emits_nothing() {
         block_on(scope.get_async::<Session>()).unwrap();
         scope.invoke(|_: Dep<Session>, _: Dep<Config>| ()).unwrap();
     };
-    assert!(!record(&mut resolve_everything).spans.is_empty());
+    assert_eq!(record(&mut resolve_everything).spans.len(), 2);
     let warm = record(&mut resolve_everything);
     assert_eq!((warm.spans, warm.events), (vec![], vec![]));
 }
