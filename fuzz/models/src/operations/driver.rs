@@ -5,7 +5,7 @@ use super::instance::{Core, Held};
 use super::model::Owner;
 use super::question::{Question, begin_request, conclude};
 use super::services::{Handle, KINDS, SERVICES, Source};
-use super::tasks::{Task, act};
+use super::tasks::{Origin, Task, act};
 use super::world::{Fate, Tracked, World, lock};
 use crate::choices::Choices;
 use slotwire::Outcome;
@@ -34,6 +34,7 @@ const OPERATIONS: &[(usize, &str, Operation)] = &[
     (6, "swap", |driver| driver.swap()),
     (4, "plant a fault", |driver| driver.plant()),
     (9, "poll", |driver| driver.poll()),
+    (3, "wake", |driver| driver.wake()),
     (2, "cancel", |driver| driver.cancel()),
     (2, "settle", |driver| driver.settle()),
     (4, "release", |driver| driver.release()),
@@ -117,7 +118,9 @@ impl<'a> Driver<'a> {
             assert_eq!(open, self.world.model().open_scopes(), "after {:?}", self.history);
         }
         let spawned = std::mem::take(&mut *lock(&self.world.spawned));
-        self.tasks.extend(spawned.into_iter().map(|future| Task::new(&self.world, future, true)));
+        self.tasks.extend(
+            spawned.into_iter().map(|future| Task::new(&self.world, future, Origin::Spawner)),
+        );
     }
 
     /// A clone of a scope, or now and then of the container.
@@ -157,7 +160,7 @@ impl<'a> Driver<'a> {
 
     /// Adds a task, and usually polls it once.
     fn start(&mut self, future: impl Future<Output = ()> + 'static) -> Option<()> {
-        let task = Task::new(&self.world, Box::pin(future), false);
+        let task = Task::new(&self.world, Box::pin(future), Origin::Call);
         let task = if self.choices.one_in(8) { task } else { task.poll(&self.world)? };
         self.tasks.push(task);
         Some(())
@@ -326,9 +329,15 @@ impl<'a> Driver<'a> {
         Some(())
     }
 
+    fn wake(&mut self) -> Option<()> {
+        let sleeper = self.choices.take(&mut lock(&self.world.sleepers))?;
+        sleeper.wake();
+        Some(())
+    }
+
     fn cancel(&mut self) -> Option<()> {
         let task = self.choices.take(&mut self.tasks)?;
-        self.world.model().may_strand |= task.is_spawned;
+        self.world.model().may_strand |= task.origin == Origin::Spawner;
         drop(task);
         Some(())
     }
@@ -337,13 +346,20 @@ impl<'a> Driver<'a> {
     fn settle(&mut self) -> Option<()> {
         self.verify();
         for polls in 0.. {
-            let Some(woken) = self.tasks.iter().position(Task::is_woken) else { break };
+            let Some(woken) = self.tasks.iter().position(Task::is_woken) else {
+                match self.wake() {
+                    Some(()) => continue,
+                    None => break,
+                }
+            };
             assert!(polls < 100_000, "tasks wake each other for ever after {:?}", self.history);
             let task = self.tasks.remove(woken);
             self.tasks.extend(task.poll(&self.world));
             self.verify();
         }
-        assert!(self.tasks.is_empty(), "a task is never woken after {:?}", self.history);
+        let has_open_scopes = self.world.model().open_scopes() > 0;
+        let may_wait = |task: &Task| task.origin == Origin::Shutdown && has_open_scopes;
+        assert!(self.tasks.iter().all(may_wait), "a task is never woken after {:?}", self.history);
         let holds_nothing = self.held.borrow().is_empty() && self.borrows == 0;
         self.world.model().at_rest(holds_nothing);
         Some(())
@@ -367,7 +383,11 @@ impl<'a> Driver<'a> {
 
     fn end_container(&mut self) -> Option<()> {
         let container = self.choices.take(&mut self.containers)?;
-        self.end(container)
+        if !self.choices.one_in(4) {
+            return self.end(container);
+        }
+        self.tasks.push(Task::new(&self.world, Box::pin(container.shutdown()), Origin::Shutdown));
+        Some(())
     }
 
     fn end(&mut self, owner: Tracked) -> Option<()> {

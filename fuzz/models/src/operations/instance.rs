@@ -85,7 +85,7 @@ pub(super) struct Core {
     seal: Box<Id>,
     pub(super) dependencies: Vec<Held>,
     pub(super) links: Vec<Link>,
-    world: Arc<World>,
+    pub(super) world: Arc<World>,
 }
 
 impl Core {

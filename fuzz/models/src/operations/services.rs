@@ -196,7 +196,7 @@ fn register<const N: usize, P: Param>(
             let make = move |parameters: P, arguments: Arguments| {
                 let core = begin(parameters, arguments);
                 async move {
-                    pause(pauses).await;
+                    core.world.pause(pauses).await;
                     core.finish().map(Service::<N>::new)
                 }
             };
@@ -221,7 +221,7 @@ fn register<const N: usize, P: Param>(
             Style::Async(pauses) => registration.async_finalizer_with(move |service, ending| {
                 let running = service.core().begin_finalizer(turn, ending);
                 async move {
-                    pause(pauses).await;
+                    service.core().world.pause(pauses).await;
                     service.core().touch();
                     running.finish()
                 }
@@ -255,14 +255,4 @@ fn begin_constructor(
     }
     let tag = || arguments.get::<Tag>(spec.arguments.len()).expect("the last argument").0;
     Core::begin(world, service, spec.is_made_for_scope().then(tag), shares, links)
-}
-
-async fn pause(mut times: usize) {
-    std::future::poll_fn(|cx| {
-        let Some(fewer) = times.checked_sub(1) else { return std::task::Poll::Ready(()) };
-        times = fewer;
-        cx.waker().wake_by_ref();
-        std::task::Poll::Pending
-    })
-    .await;
 }

@@ -11,8 +11,15 @@ pub(super) struct Task {
     future: BoxFuture<'static, ()>,
     actor: usize,
     woken: Arc<Woken>,
-    /// The library gave it to the spawner.
-    pub(super) is_spawned: bool,
+    pub(super) origin: Origin,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Origin {
+    Call,
+    /// It may wait for as long as a scope is open.
+    Shutdown,
+    Spawner,
 }
 
 struct Woken(AtomicBool);
@@ -24,9 +31,9 @@ impl Wake for Woken {
 }
 
 impl Task {
-    pub(super) fn new(world: &World, future: BoxFuture<'static, ()>, is_spawned: bool) -> Self {
+    pub(super) fn new(world: &World, future: BoxFuture<'static, ()>, origin: Origin) -> Self {
         let woken = Arc::new(Woken(AtomicBool::new(true)));
-        Self { future, actor: world.model().new_actor(), woken, is_spawned }
+        Self { future, actor: world.model().new_actor(), woken, origin }
     }
 
     pub(super) fn is_woken(&self) -> bool {

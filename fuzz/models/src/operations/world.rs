@@ -7,9 +7,11 @@ use super::services::Source;
 use slotwire::{CloseError, Container, Outcome, Scope};
 use std::collections::VecDeque;
 use std::fmt;
+use std::future::poll_fn;
 use std::panic::resume_unwind;
-use std::pin::Pin;
+use std::pin::{Pin, pin};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Poll, Waker};
 
 /// An input that tells a constructor which scope it runs for, whichever task polls it.
 pub(super) struct Tag(pub(super) usize);
@@ -40,6 +42,8 @@ pub(super) struct World {
     model: Mutex<Model>,
     pub(super) fates: Mutex<VecDeque<Fate>>,
     pub(super) spawned: Mutex<Vec<Pin<Box<dyn Future<Output = ()> + Send>>>>,
+    /// Constructors and finalizers that wait to be woken by the driver.
+    pub(super) sleepers: Mutex<Vec<Waker>>,
 }
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -49,7 +53,8 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl World {
     pub(super) fn new(specs: Arc<[Spec]>, has_spawner: bool) -> Arc<Self> {
         let model = Mutex::new(Model::new(specs.clone(), has_spawner));
-        Arc::new(Self { specs, model, fates: Mutex::default(), spawned: Mutex::default() })
+        let (fates, spawned, sleepers) = Default::default();
+        Arc::new(Self { specs, model, fates, spawned, sleepers })
     }
 
     /// Never hold this across a call into the library.
@@ -60,6 +65,20 @@ impl World {
     pub(super) fn initial_value(self: &Arc<Self>, service: usize) -> Core {
         let id = self.model().initial_value(service);
         Core::ready_made(self, id)
+    }
+
+    /// Is pending `times` times. It sleeps and yields in turn, as each can hide a lost wake-up.
+    pub(super) async fn pause(&self, mut times: usize) {
+        poll_fn(|cx| {
+            let Some(fewer) = times.checked_sub(1) else { return Poll::Ready(()) };
+            times = fewer;
+            match times % 2 {
+                0 => lock(&self.sleepers).push(cx.waker().clone()),
+                _ => cx.waker().wake_by_ref(),
+            }
+            Poll::Pending
+        })
+        .await;
     }
 
     pub(super) fn meet_fate(&self, id: Id, is_finalizer: bool) -> Result<(), Planted> {
@@ -170,6 +189,24 @@ impl Tracked {
         if is_first {
             world.model().close_awaited(owner);
         }
+    }
+
+    /// The close begins at the first poll that finds no scope open.
+    pub(super) async fn shutdown(self) {
+        let world = self.world().clone();
+        let Inner::Container(container) = self.inner else { return };
+        world.model().refuses_scopes = true;
+        let mut shutdown = pin!(container.shutdown(None));
+        // Declared last, so that a cancellation drops it first.
+        let mut count = Some(self.count);
+        let result = poll_fn(|cx| {
+            if world.model().open_scopes() == 0 {
+                world.model().close(Owner::Container, Outcome::Success);
+                count = None;
+            }
+            shutdown.as_mut().poll(cx)
+        });
+        check_open_scopes(&world, result.await, 0);
     }
 
     /// Also returns how many open scopes the close should report.

@@ -135,6 +135,8 @@ pub(super) struct Model {
     kept_by_lazy: HashMap<Id, Id>,
     /// There is no spawner, or it has dropped a task.
     pub(super) may_strand: bool,
+    /// A shutdown has begun. Open scopes may still open children.
+    pub(super) refuses_scopes: bool,
     unreported_errors: Vec<Id>,
     unreported_panics: usize,
     pub(super) tally: Tally,
@@ -189,9 +191,10 @@ impl Model {
     }
 
     pub(super) fn open_scope(&mut self, within: Owner) -> Owner {
+        let is_refused = self.refuses_scopes && within == Owner::Container;
         self.scopes.push(OwnerState {
             clones: 1,
-            ended: self.owner(within).ended,
+            ended: self.owner(within).ended.or(is_refused.then_some(Outcome::Abandoned)),
             parent: if let Owner::Scope(parent) = within { Some(parent) } else { None },
             version: self.owner(within).version,
             ..OwnerState::default()
