@@ -82,6 +82,12 @@ impl Scope {
         Self(self.0.child())
     }
 
+    /// False once a close has begun: through any clone, a parent or the container.
+    #[inline]
+    pub fn is_open(&self) -> bool {
+        self.0.is_open()
+    }
+
     /// Whether anything answers `key`.
     pub fn is_registered(&self, key: &Key) -> bool {
         self.0.root().is_some_and(|root| !root.plan.directory.find_key(key).is_empty())
@@ -107,7 +113,9 @@ impl Scope {
     }
 
     /// Like [`close`](Self::close), and waits for async finalizers and running constructors.
-    pub fn close_async(self) -> impl Future<Output = Result<(), CloseError>> + Send + 'static {
+    pub fn close_async(
+        self,
+    ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
         self.close_async_with(Outcome::Success)
     }
 
@@ -121,7 +129,7 @@ impl Scope {
     pub fn close_async_with(
         self,
         ending: impl Into<Ending>,
-    ) -> impl Future<Output = Result<(), CloseError>> + Send + 'static {
+    ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
         close::close_scope_async(self.0, ending.into())
     }
 }

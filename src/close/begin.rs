@@ -23,12 +23,22 @@ pub(crate) fn close_scope(scope: ScopeRef, ending: Ending) -> Result<(), CloseEr
     begin_scope(scope, &ending).map_or(Ok(()), run)
 }
 
-pub(crate) async fn close_scope_async(scope: ScopeRef, ending: Ending) -> Result<(), CloseError> {
-    match begin_scope(scope, &ending) {
-        None => Ok(()),
-        // Boxed, so that the common case keeps a small future.
-        Some(job) => CloseError::check(Box::pin(job.run_async()).await),
-    }
+/// `Unpin`, so that a caller can poll it on the stack and box it only if it has to wait.
+pub(crate) fn close_scope_async(
+    scope: ScopeRef,
+    ending: Ending,
+) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
+    let (mut scope, mut running) = (Some(scope), None);
+    poll_fn(move |cx| {
+        if let Some(scope) = scope.take() {
+            // Boxed, so that the common case keeps a small future.
+            running = begin_scope(scope, &ending).map(|job| Box::pin(job.run_async()));
+        }
+        match &mut running {
+            Some(job) => job.as_mut().poll(cx).map(CloseError::check),
+            None => Poll::Ready(Ok(())),
+        }
+    })
 }
 
 pub(crate) fn abandon_scope(scope: ScopeRef) {
