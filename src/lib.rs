@@ -21,6 +21,8 @@ mod state;
 mod sync;
 mod table;
 mod trace;
+#[cfg(any(feature = "actix-web", feature = "tower"))]
+mod web;
 
 pub use api::{Container, Handle, Scope, ScopeFactory, Swap};
 #[cfg(feature = "derive")]
@@ -38,3 +40,12 @@ pub use key::{Key, Lifetime, Rules};
 pub use memory::{Dep, Ref};
 pub use param::{Arguments, Factory, FromParam, Lazy, Name, Named, Owned, Param};
 pub use register::{Builder, Callable, Constructor, FinalizerResult, Interface, Registration};
+#[cfg(feature = "actix-web")]
+pub use web::actix;
+#[cfg(feature = "axum")]
+pub use web::axum;
+#[cfg(any(feature = "actix-web", feature = "axum"))]
+#[doc(hidden)]
+pub use web::checked::support as __checked_support;
+#[cfg(feature = "tower")]
+pub use web::tower;

@@ -1,0 +1,58 @@
+//! A scope per request in actix-web, and services as extractors. Needs the `actix-web` feature.
+//!
+//! Behind a [`ScopeMiddleware`], a handler can take [`Dep<T>`](crate::Dep),
+//! [`Named<N, Dep<T>>`](crate::Named) and [`Scope`](crate::Scope). A service that cannot be
+//! resolved gives a 500 that names no type, and the error goes to the
+//! [hook](crate::Builder::on_error). So does a [`ResolveError`](crate::ResolveError) that a handler
+//! returns. [`checked!`] finds unregistered services at start-up.
+//!
+//! | The request ends with | Outcome | If a finalizer then fails |
+//! |---|---|---|
+//! | a response that is not a 5xx, all in memory | success, before it is sent | it becomes a 500 |
+//! | such a response, streamed | success, when the body ends | the body ends in an error |
+//! | a 5xx, rejected inputs, an error from an inner middleware or the body | failure | no change |
+//! | a panic, or a request or body that is dropped | abandoned | no change |
+//!
+//! By default actix-web lets a handler finish after its HTTP/1 client has hung up. To have such a
+//! request dropped, set `HttpServer::h1_allow_half_closed(false)`.
+//!
+//! ```
+//! use actix_web::{App, web};
+//! use slotwire::actix::ScopeMiddleware;
+//! use slotwire::{Container, Dep};
+//!
+//! struct Path(String);
+//!
+//! async fn echo(path: Dep<Path>) -> String {
+//!     path.0.clone()
+//! }
+//!
+//! let mut services = Container::builder();
+//! services.input::<Path>();
+//!
+//! let scopes = ScopeMiddleware::new(services.build()?)
+//!     .inputs(|request, scope| Ok(scope.provide(Path(request.path().into()))?));
+//! let app = App::new().wrap(scopes).route("/", web::get().to(echo));
+//! # Ok::<(), slotwire::BuildError>(())
+//! ```
+
+mod body;
+mod extractors;
+mod middleware;
+
+pub use super::checked::UnservedHandler;
+#[doc(inline)]
+pub use crate::__checked as checked;
+pub use middleware::ScopeMiddleware;
+
+use actix_web::HttpResponse;
+use actix_web::http::StatusCode;
+use actix_web::http::header::ContentType;
+use std::pin::Pin;
+
+type LocalFuture<T> = Pin<Box<dyn Future<Output = Result<T, actix_web::Error>>>>;
+
+fn internal_error() -> HttpResponse {
+    let mut response = HttpResponse::build(StatusCode::INTERNAL_SERVER_ERROR);
+    response.content_type(ContentType::plaintext()).body(super::INTERNAL_ERROR)
+}

@@ -1,0 +1,182 @@
+//! The layer's options, and the start of a request.
+
+use super::body::ScopeBody;
+use super::future::ScopeFuture;
+use super::rejection::Rejection;
+use super::{BoxError, grpc};
+use crate::web::SHUTTING_DOWN;
+use crate::web::request::{RequestScope, Settings, success_if};
+use crate::{Container, Outcome, Scope};
+use bytes::Bytes;
+use http::{HeaderMap, Request, Response, StatusCode, request, response};
+use http_body::Body;
+use std::fmt;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+use tower_layer::Layer;
+use tower_service::Service;
+
+type Inputs = dyn Fn(&request::Parts, &Scope) -> Result<(), Rejection> + Send + Sync;
+
+#[derive(Clone)]
+pub(super) struct Rules {
+    inputs: Vec<Arc<Inputs>>,
+    pub(super) outcome: Arc<dyn Fn(&response::Parts) -> Outcome + Send + Sync>,
+    grpc_outcome: Arc<dyn Fn(i32) -> Outcome + Send + Sync>,
+}
+
+impl Rules {
+    /// A call that ends without a status has failed, and its client sees it so.
+    pub(super) fn grpc_outcome(&self, trailers: Option<&HeaderMap>) -> Outcome {
+        trailers.and_then(grpc::status).map_or(Outcome::Failure, &*self.grpc_outcome)
+    }
+}
+
+/// Opens a scope for each request, and closes it as the [module](crate::tower) describes.
+///
+/// ```
+/// use http::StatusCode;
+/// use slotwire::tower::{Rejection, ScopeLayer};
+/// use slotwire::{Container, Outcome};
+/// use std::time::Duration;
+///
+/// struct Tenant(String);
+///
+/// let mut services = Container::builder();
+/// services.input::<Tenant>();
+///
+/// let layer = ScopeLayer::new(services.build()?)
+///     .inputs(|request, scope| {
+///         let tenant = (request.headers.get("x-tenant").and_then(|value| value.to_str().ok()))
+///             .ok_or_else(|| Rejection::new(StatusCode::BAD_REQUEST, "x-tenant is missing"))?;
+///         Ok(scope.provide(Tenant(tenant.into()))?)
+///     })
+///     .outcome(|response| match response.status.as_u16() {
+///         ..400 => Outcome::Success,
+///         _ => Outcome::Failure,
+///     })
+///     .close_timeout(Duration::from_secs(5));
+/// # Ok::<(), slotwire::BuildError>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct ScopeLayer(Arc<Settings<Rules>>);
+
+impl ScopeLayer {
+    /// A layer whose scopes come from `container`, which it keeps open.
+    pub fn new(container: Container) -> Self {
+        let rules = Rules {
+            inputs: Vec::new(),
+            outcome: Arc::new(|response| success_if(!response.status.is_server_error())),
+            grpc_outcome: Arc::new(|code| success_if(code == grpc::OK)),
+        };
+        Self(Arc::new(Settings { container, close_timeout: None, rules }))
+    }
+
+    /// Runs `fill` before the inner service, to [provide](Scope::provide) the scope's inputs.
+    ///
+    /// Its error answers the request, and the scope ends as a failure. Several run in the order
+    /// they were added. What must be awaited belongs in an async constructor, or in an outer layer
+    /// that leaves its result in the request's extensions.
+    pub fn inputs(
+        mut self,
+        fill: impl Fn(&request::Parts, &Scope) -> Result<(), Rejection> + Send + Sync + 'static,
+    ) -> Self {
+        Arc::make_mut(&mut self.0).rules.inputs.push(Arc::new(fill));
+        self
+    }
+
+    /// Replaces the rule that a response is a success unless it is a 5xx.
+    ///
+    /// A streamed body or a gRPC status can still turn a success into a failure.
+    pub fn outcome(
+        mut self,
+        rule: impl Fn(&response::Parts) -> Outcome + Send + Sync + 'static,
+    ) -> Self {
+        Arc::make_mut(&mut self.0).rules.outcome = Arc::new(rule);
+        self
+    }
+
+    /// Replaces the rule that a gRPC call is a success only if its status code is 0, `OK`.
+    pub fn grpc_outcome(mut self, rule: impl Fn(i32) -> Outcome + Send + Sync + 'static) -> Self {
+        Arc::make_mut(&mut self.0).rules.grpc_outcome = Arc::new(rule);
+        self
+    }
+
+    /// Gives each close a [deadline](crate::Ending::with_deadline), `timeout` after it begins.
+    ///
+    /// An async finalizer that overruns counts as one that failed. Handlers are not limited.
+    pub fn close_timeout(mut self, timeout: Duration) -> Self {
+        Arc::make_mut(&mut self.0).close_timeout = Some(timeout);
+        self
+    }
+}
+
+impl<S> Layer<S> for ScopeLayer {
+    type Service = ScopeService<S>;
+
+    fn layer(&self, inner: S) -> ScopeService<S> {
+        ScopeService { inner, layer: self.clone() }
+    }
+}
+
+impl fmt::Debug for ScopeLayer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ScopeLayer")
+            .field("close_timeout", &self.0.close_timeout)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The service that a [`ScopeLayer`] makes of `S`.
+///
+/// ```
+/// use slotwire::tower::{ScopeLayer, ScopeService};
+/// use tower_layer::Layer;
+///
+/// fn with_scopes<S>(container: slotwire::Container, service: S) -> ScopeService<S> {
+///     ScopeLayer::new(container).layer(service)
+/// }
+/// ```
+#[derive(Clone, Debug)]
+pub struct ScopeService<S> {
+    inner: S,
+    layer: ScopeLayer,
+}
+
+impl<S, In, Out> Service<Request<In>> for ScopeService<S>
+where
+    S: Service<Request<In>, Response = Response<Out>>,
+    Out: Body<Data = Bytes, Error: Into<BoxError>> + Unpin,
+{
+    type Response = Response<ScopeBody<Out>>;
+    type Error = S::Error;
+    type Future = ScopeFuture<S::Future, S::Error>;
+
+    fn poll_ready(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), S::Error>> {
+        self.inner.poll_ready(cx)
+    }
+
+    fn call(&mut self, request: Request<In>) -> Self::Future {
+        let scope = RequestScope::open(&self.layer.0);
+        let (mut head, body) = request.into_parts();
+        match prepare(&mut head, &scope) {
+            Ok(()) => {
+                ScopeFuture::handling(self.inner.call(Request::from_parts(head, body)), scope)
+            }
+            Err(rejection) if grpc::is_grpc(&head.headers) => {
+                ScopeFuture::rejecting(grpc::from_http(rejection.into_http()), scope)
+            }
+            Err(rejection) => ScopeFuture::rejecting(rejection.into_http(), scope),
+        }
+    }
+}
+
+fn prepare(head: &mut request::Parts, request: &RequestScope<Rules>) -> Result<(), Rejection> {
+    let unavailable = || Rejection::new(StatusCode::SERVICE_UNAVAILABLE, SHUTTING_DOWN);
+    let scope = request.scope().ok_or_else(unavailable)?;
+    request.rules().inputs.iter().try_for_each(|fill| fill(head, scope))?;
+    head.extensions.insert(scope.clone());
+    Ok(())
+}

@@ -1,0 +1,11 @@
+//! The tower layer, and the axum and actix-web integrations.
+
+#[cfg(feature = "actix-web")]
+mod actix;
+mod allocations;
+mod checked;
+mod extractors;
+mod fixture;
+mod grpc;
+mod ordinary;
+mod streamed;
