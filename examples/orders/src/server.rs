@@ -1,0 +1,62 @@
+//! Starting, and stopping without losing a request.
+
+use crate::request::scope_layer;
+use anyhow::{Context, Result};
+use axum::Router;
+use slotwire::Container;
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+use tokio::net::TcpListener;
+use tokio::sync::oneshot;
+use tokio::task::JoinHandle;
+
+pub struct Server {
+    address: SocketAddr,
+    container: Container,
+    stop: oneshot::Sender<()>,
+    serving: JoinHandle<std::io::Result<()>>,
+}
+
+impl Server {
+    /// Builds the singletons first, so that a bad database or price list stops the start.
+    pub async fn start(address: SocketAddr, container: Container, routes: Router) -> Result<Self> {
+        let listening = async {
+            container.warm_up_async().await.map_err(crate::constructor_error)?;
+            TcpListener::bind(address).await.with_context(|| format!("cannot listen on {address}"))
+        };
+        let listener = match listening.await {
+            Ok(listener) => listener,
+            Err(error) => {
+                container.close_async().await?;
+                return Err(error);
+            }
+        };
+        let address = listener.local_addr()?;
+        let (stop, stopped) = oneshot::channel();
+        let serving = axum::serve(listener, routes.layer(scope_layer(container.clone())))
+            .with_graceful_shutdown(async { drop(stopped.await) });
+        Ok(Self { address, container, stop, serving: tokio::spawn(serving.into_future()) })
+    }
+
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    pub fn container(&self) -> &Container {
+        &self.container
+    }
+
+    /// Stops accepting, gives requests in flight `grace` to finish, then closes the container.
+    /// Returns how many were cut off, and so rolled back.
+    pub async fn shutdown(self, grace: Duration) -> Result<usize> {
+        let deadline = Instant::now() + grace;
+        drop(self.stop);
+        let served = tokio::time::timeout_at(deadline.into(), self.serving).await;
+        // A request whose client hung up has no connection left, but may still be rolling back.
+        let cut_off = self.container.shutdown(Some(deadline)).await?;
+        if let Ok(served) = served {
+            served??;
+        }
+        Ok(cut_off)
+    }
+}
