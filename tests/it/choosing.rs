@@ -72,6 +72,21 @@ fn one_name_used_twice_is_a_duplicate() {
 }
 
 #[test]
+fn named_inputs_are_provided_and_inherited_by_name() {
+    let (mut services, _) = rig();
+    services.input::<u8>().named("user");
+    services.input::<u8>().named("tenant");
+    let container = services.build();
+    let scope = container.scope();
+    scope.provide_named("user", 1_u8).unwrap();
+    refused(scope.provide_named("user", 2_u8), Kind::AlreadyProvided);
+    refused(scope.provide(2_u8), Kind::UndeclaredInput);
+    let error = refused(scope.resolve_named::<u8>("tenant"), Kind::MissingInput);
+    assert_mentions(&error, &["tenant", "provide_named"]);
+    assert_eq!(*scope.child().resolve_named::<u8>("user").unwrap(), 1);
+}
+
+#[test]
 fn a_list_gathers_members_from_modules_in_registration_order() {
     each_setup(|mut services, _, style| {
         services.make(Transient, |list: Vec<Dep<dyn Text>>| texts(&list));
@@ -127,6 +142,21 @@ fn asking_for_one_of_many_is_an_error_that_lists_them() {
     services.part::<A, Dep<dyn Text>>(Scoped);
     services.part::<B, Option<Dep<dyn Text>>>(Scoped);
     assert_mentions(&services.rejected(&[Ambiguous; 2]), &expected);
+}
+
+#[test]
+fn a_replaced_list_member_keeps_its_place_and_its_neighbours() {
+    for repeats_the_interface in [false, true] {
+        let (mut services, _) = rig();
+        services.value(Word::<1>("one")).provides(interface!(dyn Text));
+        services.value(Word::<2>("two")).provides(interface!(dyn Text));
+        let mock = services.value(Word::<1>("mock")).replacing();
+        if repeats_the_interface {
+            mock.provides(interface!(dyn Text));
+        }
+        let list: Vec<Dep<dyn Text>> = services.build().inject(Style::Sync).unwrap();
+        assert_eq!(texts(&list), "mock two");
+    }
 }
 
 #[test]

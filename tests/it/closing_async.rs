@@ -88,6 +88,40 @@ fn interrupted_work_keeps_its_order_and_goes_to_the_spawner() {
 }
 
 #[test]
+fn with_no_spawner_the_work_is_reported_and_waits_for_the_container() {
+    watched(|| {
+        for interrupt in [INTERRUPTIONS[0], INTERRUPTIONS[2], INTERRUPTIONS[3]] {
+            let (mut services, log) = rig();
+            let gate = mixed_chain(&mut services, Scoped);
+            services.value(log.clone()).finalizer(|log| log.record("finalize", "singleton"));
+            let container = services.build();
+            interrupt(used(container.scope()));
+            assert_eq!((log.finalized(), log.reported()), ("D1".into(), vec![Deferred]));
+            assert_mentions(&log.reported_text(), &["::C`", "close_async", "spawner"]);
+            gate.open();
+            block_on(container.close_async()).unwrap();
+            assert_eq!(log.finalized(), "D1 C1 B1 A1 singleton");
+            assert_eq!(log.subjects("start"), "C1");
+        }
+    });
+}
+
+#[test]
+fn a_sync_close_with_no_spawner_tells_its_caller() {
+    watched(|| {
+        for lifetime in [Singleton, Scoped] {
+            let (mut services, log) = rig();
+            mixed_chain(&mut services, lifetime).open();
+            let container = services.build();
+            let closed = used(container.scope()).close().and_then(|()| container.clone().close());
+            assert_eq!(failure_kinds(&closed.unwrap_err()), [Deferred]);
+            block_on(container.close_async()).unwrap();
+            assert_eq!(log.finalized(), "D1 C1 B1 A1");
+        }
+    });
+}
+
+#[test]
 fn with_no_spawner_and_no_container_sync_finalizers_still_run_and_the_rest_is_reported() {
     watched(|| {
         for lifetime in [Singleton, Scoped] {
@@ -114,6 +148,19 @@ fn a_dropped_container_hands_its_singletons_to_the_spawner() {
         drop(container);
         spawned.run();
         assert_eq!((log.finalized(), log.reported()), ("D1 C1 B1 A1".into(), vec![Failed]));
+    });
+}
+
+#[test]
+fn work_that_a_spawner_drops_is_finished_by_the_container() {
+    watched(|| {
+        let (mut services, log) = rig();
+        mixed_chain(&mut services, Scoped).open();
+        services.spawner(drop);
+        let container = services.build();
+        drop(used(container.scope()));
+        block_on(container.close_async()).unwrap();
+        assert_eq!(log.finalized(), "D1 C1 B1 A1");
     });
 }
 

@@ -97,6 +97,21 @@ fn a_cancelled_shutdown_still_closes_the_container() {
 }
 
 #[test]
+fn the_deadline_of_a_shutdown_binds_open_scopes_and_singletons() {
+    watched(|| {
+        let (mut services, log) = rig();
+        services.closing::<A, ()>(Singleton);
+        services.part::<B, Dep<A>>(Singleton).async_finalizer(|_| pending::<()>());
+        services.part::<D, Dep<B>>(Scoped).async_finalizer(|_| pending::<()>());
+        let container = services.build();
+        let _open = used(container.scope());
+        let error = block_on(container.shutdown(Some(Instant::now()))).unwrap_err();
+        assert_eq!((&failure_kinds(&error)[..2], error.open_scopes()), (&[TimedOut; 2][..], 1));
+        assert_eq!(log.finalized(), "A1");
+    });
+}
+
+#[test]
 fn a_deadline_follows_the_work_to_the_spawner() {
     watched(|| {
         let (mut services, log) = rig();
@@ -121,6 +136,19 @@ fn a_stuck_finalizer_of_a_dropped_scope_does_not_cost_the_singletons_their_turn(
         let error = block_on(container.clone().shutdown(Some(Instant::now()))).unwrap_err();
         assert_eq!((failure_kinds(&error), log.finalized()), (vec![TimedOut], "A1".into()));
     });
+}
+
+#[test]
+fn a_shutdown_without_a_deadline_finishes_work_that_waits_for_it() {
+    let (mut services, log) = rig();
+    services.closing_async::<D, ()>(Scoped);
+    let container = services.build();
+    drop(used(container.scope()));
+    let open = used(container.scope());
+    let shutdown = Task::stalled(container.shutdown(None));
+    drop(open);
+    assert_eq!(shutdown.finish().unwrap(), 0);
+    assert!(["D1 D2", "D2 D1"].contains(&&*log.finalized()), "{}", log.finalized());
 }
 
 #[test]

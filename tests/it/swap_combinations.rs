@@ -153,6 +153,21 @@ fn a_failed_async_swap_awaits_the_finalizers_of_what_it_built() {
 }
 
 #[test]
+fn a_shutdown_waits_for_scopes_of_every_version() {
+    let (container, log) = with_async_finalizers();
+    let old = container.scope();
+    container.swap(log.make::<A>(())).unwrap();
+    let new = container.scope();
+    let mut shutdown = Task::stalled(container.shutdown(None));
+    new.close().unwrap();
+    shutdown.assert_waits();
+    assert_eq!((&*old.get::<A>().unwrap().label, &*log.finalized()), ("A1", ""));
+    old.close().unwrap();
+    assert_eq!(shutdown.finish().unwrap(), 0);
+    assert_eq!(log.finalized(), "B1 A1 A2");
+}
+
+#[test]
 fn a_replaced_value_waits_for_a_dependent_that_an_earlier_swap_is_still_finalizing() {
     let (mut services, log) = rig();
     services.value(log.make::<A>(())).swappable().finalizer(|a| a.finalize());

@@ -321,6 +321,27 @@ fn an_old_version_waits_for_the_async_finalizers_of_its_last_scope_and_runs_its_
 }
 
 #[test]
+fn closing_the_container_covers_versions_that_are_still_draining() {
+    watched(|| {
+        for keeps_scope_open in [true, false] {
+            let (mut services, log) = rig();
+            services.closing::<D, ()>(Singleton);
+            services.closing_async::<A, ()>(Singleton).swappable();
+            services.closing_async::<B, (Dep<D>, Dep<A>)>(Singleton);
+            let container = services.build();
+            let scope = container.scope();
+            scope.get::<B>().unwrap();
+            let _open = keeps_scope_open.then_some(scope);
+            container.swap(log.make::<A>(())).unwrap();
+            container.get::<B>().unwrap();
+            block_on(container.close_async()).unwrap();
+            let finalized = log.finalized();
+            assert!(["B1 A1 B2 A2 D1", "B2 A2 B1 A1 D1"].contains(&&*finalized), "{finalized}");
+        }
+    });
+}
+
+#[test]
 fn a_refused_swap_is_a_clear_error_and_changes_nothing() {
     let (mut services, _) = rig();
     services.value(1_u8).swappable();

@@ -26,6 +26,20 @@ fn request(container: &Container) -> slotwire::Scope {
 }
 
 #[test]
+fn after_a_hundred_thousand_open_scopes_the_pool_shrinks_to_its_bound() {
+    metered(|account| {
+        let container = container();
+        let burst = |size| {
+            let _open = Vec::from_iter((0..size).map(|_| request(&container)));
+            assert_eq!(container.open_scopes(), size);
+        };
+        let full_pool = account.growth_in(|| burst(POOL_BOUND + 1));
+        let excess = account.growth_in(|| burst(100_000));
+        assert!(excess <= full_pool / 4, "{excess} bytes stay on top of a pool of {full_pool}");
+    });
+}
+
+#[test]
 fn threads_that_come_and_go_leave_nothing_behind() {
     metered(|account| {
         let container = container();
