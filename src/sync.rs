@@ -35,7 +35,7 @@ impl<T: Default> Default for Mutex<T> {
 
 /// Fixed keys: what is hashed is chosen by the programmer, and builds stay reproducible.
 pub(crate) type Map<K, V> =
-    std::collections::HashMap<K, V, std::hash::BuildHasherDefault<ahash::AHasher>>;
+    std::collections::HashMap<K, V, std::hash::BuildHasherDefault<MapHasher>>;
 
 /// Removes `key`, and gives memory back once a burst has passed.
 pub(crate) fn remove_and_shrink<V>(map: &mut Map<usize, V>, key: usize) -> Option<V> {

@@ -21,7 +21,7 @@ use super::site::Site;
 use super::version::Version;
 use crate::key::SlotId;
 use crate::memory::{NodeCell, NodeRef, Ref, Rooms, Stack};
-use crate::sync::{AtomicU64, Map, Mutex, Ordering, UnsafeCell};
+use crate::sync::{AtomicU64, Map, Mutex, Ordering, OrderingArc, UnsafeCell};
 use crate::table::{Bucket, IndexView};
 use std::any::TypeId;
 use std::mem::ManuallyDrop;
@@ -62,6 +62,9 @@ pub(super) struct Block {
     pub(super) root_address: usize,
     pub(super) books: Mutex<Books>,
 }
+
+/// Its count orders every use of the block before the drop.
+pub(super) type SharedBlock = OrderingArc<Block>;
 
 // SAFETY: (2) and (4) give each `UnsafeCell` one writer at a time.
 unsafe impl Sync for Block {}
@@ -131,14 +134,14 @@ impl Block {
 /// A counted handle to a scope. Dropping the last one closes it.
 pub(crate) struct ScopeRef(NonNull<Block>);
 
-// SAFETY: a handle is an `Arc<Block>` in all but its count (2).
+// SAFETY: a handle is a `SharedBlock` in all but its count (2).
 unsafe impl Send for ScopeRef {}
 // SAFETY: as above.
 unsafe impl Sync for ScopeRef {}
 
 impl ScopeRef {
     fn with_new_block(flags: u64, root: Weak<Root>, tenancy: Option<Tenancy>) -> Self {
-        let block = Arc::new(Block {
+        let block = SharedBlock::new(Block {
             state: AtomicU64::new(HANDLE | flags),
             tenancy: UnsafeCell::new(tenancy),
             plain: UnsafeCell::new(Plain { stack: Stack::default(), finalized: Stack::default() }),
@@ -168,29 +171,29 @@ impl ScopeRef {
     /// # Safety
     /// The state counts one handle, and this is it.
     #[inline]
-    pub(super) unsafe fn first(block: Arc<Block>) -> Self {
+    pub(super) unsafe fn first(block: SharedBlock) -> Self {
         // SAFETY: `Arc::into_raw` is never null.
-        Self(unsafe { NonNull::new_unchecked(Arc::into_raw(block).cast_mut()) })
+        Self(unsafe { NonNull::new_unchecked(SharedBlock::into_raw(block).cast_mut()) })
     }
 
     /// # Safety
     /// The caller has just added this handle to a state that already counted one.
-    pub(super) unsafe fn another(block: &Arc<Block>) -> Self {
+    pub(super) unsafe fn another(block: &SharedBlock) -> Self {
         // SAFETY: `Arc::as_ptr` is never null.
-        Self(unsafe { NonNull::new_unchecked(Arc::as_ptr(block).cast_mut()) })
+        Self(unsafe { NonNull::new_unchecked(SharedBlock::as_ptr(block).cast_mut()) })
     }
 
     /// # Safety
     /// This was the last handle, and the state no longer counts it.
     #[inline]
-    pub(super) unsafe fn into_block(self) -> Arc<Block> {
+    pub(super) unsafe fn into_block(self) -> SharedBlock {
         // SAFETY: (2).
-        unsafe { Arc::from_raw(ManuallyDrop::new(self).0.as_ptr()) }
+        unsafe { SharedBlock::from_raw(ManuallyDrop::new(self).0.as_ptr()) }
     }
 
-    pub(super) fn share_block(&self) -> Arc<Block> {
+    pub(super) fn share_block(&self) -> SharedBlock {
         // SAFETY: (2). The count is only borrowed.
-        Arc::clone(&ManuallyDrop::new(unsafe { Arc::from_raw(self.0.as_ptr()) }))
+        SharedBlock::clone(&ManuallyDrop::new(unsafe { SharedBlock::from_raw(self.0.as_ptr()) }))
     }
 
     #[inline]

@@ -1,6 +1,6 @@
 //! Links to a scope that do not keep it open: from its children, its parent, the root and `Lazy`s.
 
-use super::block::{Block, Books, CLOSING, HANDLE, NOTED, ScopeRef, check_handles};
+use super::block::{Books, CLOSING, HANDLE, NOTED, ScopeRef, SharedBlock, check_handles};
 use super::closer::ScopeCloser;
 use super::ledger::{Ledger, Refusal};
 use crate::close::Realm;
@@ -13,7 +13,7 @@ use std::sync::Arc;
 /// is not reused without a change of epoch.
 #[derive(Clone)]
 pub(crate) struct WeakScope {
-    pub(super) block: Arc<Block>,
+    pub(super) block: SharedBlock,
     pub(super) epoch: u64,
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The numbers refer to the invariants in `block.rs`.
 
-use super::block::{Block, HANDLE, IDLE, ScopeRef};
+use super::block::{HANDLE, IDLE, ScopeRef, SharedBlock};
 use super::root::{Root, RootPin};
 use crate::sync::{ArrayQueue, Ordering, per_thread};
 use std::cell::Cell;
@@ -15,9 +15,9 @@ const MAX_QUEUED_CELLS: usize = 512 * 1024;
 
 /// Made on first use: a thread that has one scope open at a time never needs it.
 #[derive(Default)]
-pub(super) struct Queue(OnceLock<ArrayQueue<Arc<Block>>>);
+pub(super) struct Queue(OnceLock<ArrayQueue<SharedBlock>>);
 
-struct Spare(Cell<Option<Arc<Block>>>);
+struct Spare(Cell<Option<SharedBlock>>);
 
 per_thread! {
     static SPARE: Spare = Spare(Cell::new(None));
@@ -32,7 +32,7 @@ impl Drop for Spare {
 }
 
 #[inline]
-pub(super) fn put(block: Arc<Block>) {
+pub(super) fn put(block: SharedBlock) {
     let mut displaced = Some(block);
     let _ = SPARE.try_with(|spare| displaced = spare.0.replace(displaced.take()));
     if let Some(block) = displaced {
@@ -41,7 +41,7 @@ pub(super) fn put(block: Arc<Block>) {
 }
 
 #[inline(never)]
-fn enqueue(block: Arc<Block>) {
+fn enqueue(block: SharedBlock) {
     let Some(root) = block.root.upgrade() else { return };
     let queue = root.pool.0.get_or_init(|| {
         ArrayQueue::new(
@@ -56,7 +56,7 @@ fn enqueue(block: Arc<Block>) {
 /// Fails for a block that went stale while it was idle.
 #[inline]
 #[allow(unsafe_code)]
-fn open(block: Arc<Block>) -> Option<ScopeRef> {
+fn open(block: SharedBlock) -> Option<ScopeRef> {
     // The release that made the block idle happened before it was pooled.
     (block.state.compare_exchange(IDLE, HANDLE, Ordering::Relaxed, Ordering::Relaxed)).ok()?;
     // SAFETY: (1).

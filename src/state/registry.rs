@@ -3,7 +3,7 @@
 //! A block is listed once, when it is made, so opening and closing it later tell the root nothing.
 //! A swap or a close marks every listed block stale, and only stale scopes report their end.
 
-use super::block::{Block, CLOSED, CLOSING, ScopeRef, Tenancy, handles};
+use super::block::{Block, CLOSED, CLOSING, ScopeRef, SharedBlock, Tenancy, handles};
 use super::family::WeakScope;
 use super::root::{Root, RootPin};
 use super::version::Version;
@@ -15,7 +15,7 @@ use std::sync::Arc;
 #[derive(Default)]
 pub(super) struct Registry {
     /// The blocks of the current version, idle or not.
-    current: Map<usize, Arc<Block>>,
+    current: Map<usize, SharedBlock>,
     /// Scopes that went stale before they had closed. Each is a user of its version.
     stale: Map<usize, WeakScope>,
     refuses_new_scopes: bool,

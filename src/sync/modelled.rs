@@ -1,25 +1,193 @@
 //! The primitives under loom. arc-swap and crossbeam are invisible to it, so stand-ins with the
 //! same guarantees take their place.
 
-use super::Mutex;
+use super::{Mutex, Ordering};
 use std::collections::VecDeque;
+use std::hash::Hasher;
+use std::mem::ManuallyDrop;
+use std::ops::{BitAnd, BitOr, Deref};
 use std::sync::Arc;
 
 pub(crate) use loom::cell::UnsafeCell;
-pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
-pub(crate) use loom::sync::{Arc as OrderingArc, Condvar, Mutex as RawMutex, MutexGuard};
+pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
+pub(crate) use loom::sync::{Condvar, Mutex as RawMutex, MutexGuard};
 
-pub(crate) struct Published<T>(Mutex<T>);
+/// How often, in one execution, a load of one [`AtomicU64`] may return an outdated value.
+const MAX_STALE_LOADS: usize = 1;
+
+/// loom's atomic with a bound on stale loads. A scope's state word is loaded so often that trying
+/// every outdated value at every load takes exponential time.
+pub(crate) struct AtomicU64 {
+    atomic: loom::sync::atomic::AtomicU64,
+    // Standard atomics, which loom does not see.
+    newest: std::sync::atomic::AtomicU64,
+    stale_loads: std::sync::atomic::AtomicUsize,
+}
+
+macro_rules! read_modify_write {
+    ($($method:ident => $combine:expr,)*) => {$(
+        #[track_caller]
+        pub(crate) fn $method(&self, operand: u64, order: Ordering) -> u64 {
+            let before = self.atomic.$method(operand, order);
+            self.newest.store($combine(before, operand), Ordering::Relaxed);
+            before
+        }
+    )*};
+}
+
+// The library need not use every operation.
+#[allow(dead_code)]
+impl AtomicU64 {
+    #[track_caller]
+    pub(crate) fn new(value: u64) -> Self {
+        let atomic = loom::sync::atomic::AtomicU64::new(value);
+        Self { atomic, newest: value.into(), stale_loads: 0.into() }
+    }
+
+    #[track_caller]
+    pub(crate) fn load(&self, order: Ordering) -> u64 {
+        if self.stale_loads.load(Ordering::Relaxed) >= MAX_STALE_LOADS {
+            // An exchange that fails is a load of the newest value.
+            let newest = self.atomic.compare_exchange(u64::MAX, u64::MAX, order, order);
+            return newest.unwrap_or_else(|value| value);
+        }
+        let value = self.atomic.load(order);
+        if value != self.newest.load(Ordering::Relaxed) {
+            self.stale_loads.fetch_add(1, Ordering::Relaxed);
+        }
+        value
+    }
+
+    read_modify_write! {
+        fetch_add => u64::wrapping_add,
+        fetch_sub => u64::wrapping_sub,
+        fetch_or => BitOr::bitor,
+        fetch_and => BitAnd::bitand,
+        swap => |_, new| new,
+    }
+
+    #[track_caller]
+    pub(crate) fn compare_exchange(
+        &self,
+        expected: u64,
+        new: u64,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<u64, u64> {
+        let exchanged = self.atomic.compare_exchange(expected, new, success, failure);
+        exchanged.inspect(|_| self.newest.store(new, Ordering::Relaxed))
+    }
+
+    #[track_caller]
+    pub(crate) fn try_update(
+        &self,
+        success: Ordering,
+        failure: Ordering,
+        mut update: impl FnMut(u64) -> Option<u64>,
+    ) -> Result<u64, u64> {
+        let mut seen = self.load(failure);
+        loop {
+            match self.compare_exchange(seen, update(seen).ok_or(seen)?, success, failure) {
+                Err(now) => seen = now,
+                exchanged => return exchanged,
+            }
+        }
+    }
+}
+
+/// A standard `Arc` that tells loom what its count orders. loom's own leaks in `into_raw`.
+pub(crate) struct OrderingArc<T>(Arc<Ordered<T>>);
+
+#[repr(C)]
+struct Ordered<T> {
+    value: T,
+    drops: AtomicUsize,
+}
+
+impl<T> OrderingArc<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(Arc::new(Ordered { value, drops: AtomicUsize::new(0) }))
+    }
+
+    pub(crate) fn as_ptr(this: &Self) -> *const T {
+        Arc::as_ptr(&this.0).cast()
+    }
+
+    pub(crate) fn into_raw(this: Self) -> *const T {
+        Self::as_ptr(&ManuallyDrop::new(this))
+    }
+
+    #[allow(unsafe_code)]
+    pub(crate) unsafe fn from_raw(value: *const T) -> Self {
+        // SAFETY: as for `Arc::from_raw`, and the value is the first field.
+        Self(unsafe { Arc::from_raw(value.cast()) })
+    }
+}
+
+impl<T> Clone for OrderingArc<T> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<T> Deref for OrderingArc<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0.value
+    }
+}
+
+impl<T> Drop for OrderingArc<T> {
+    fn drop(&mut self) {
+        self.0.drops.fetch_add(1, Ordering::Release);
+    }
+}
+
+impl<T> Drop for Ordered<T> {
+    fn drop(&mut self) {
+        self.drops.fetch_add(0, Ordering::Acquire);
+    }
+}
+
+/// Makes every key collide. A map keyed by address then iterates in the same order in each
+/// execution, as loom needs in order to replay one.
+#[derive(Default)]
+pub(crate) struct MapHasher;
+
+impl Hasher for MapHasher {
+    fn write(&mut self, _: &[u8]) {}
+
+    fn finish(&self) -> u64 {
+        0
+    }
+}
+
+/// Orders a load after the latest swap and nothing else, so that it hides no missing ordering.
+///
+/// loom switches threads only ahead of its own operations, so each of those and the access to
+/// `value` that follows it are one step.
+pub(crate) struct Published<T> {
+    swaps: AtomicUsize,
+    value: std::sync::Mutex<T>,
+}
+
 pub(crate) type ArcSwap<T> = Published<Arc<T>>;
 pub(crate) type ArcSwapOption<T> = Published<Option<Arc<T>>>;
 
 impl<T: Clone> Published<T> {
     pub(crate) fn new(value: T) -> Self {
-        Self(Mutex::new(value))
+        Self { swaps: AtomicUsize::new(0), value: value.into() }
+    }
+
+    fn latest(&self) -> (usize, T) {
+        // A plain load could return an old count, and arc-swap's never does.
+        let swaps = self.swaps.fetch_add(0, Ordering::Acquire);
+        (swaps, self.value.lock().unwrap().clone())
     }
 
     pub(crate) fn load(&self) -> T {
-        self.0.lock().clone()
+        self.latest().1
     }
 
     pub(crate) fn load_full(&self) -> T {
@@ -27,27 +195,28 @@ impl<T: Clone> Published<T> {
     }
 
     pub(crate) fn swap(&self, value: T) -> T {
-        std::mem::replace(&mut self.0.lock(), value)
+        self.swaps.fetch_add(1, Ordering::AcqRel);
+        std::mem::replace(&mut self.value.lock().unwrap(), value)
     }
 }
 
-pub(crate) struct Cache<T>(Arc<ArcSwap<T>>, Arc<T>);
+#[derive(Clone)]
+pub(crate) struct Cache<T> {
+    source: Arc<ArcSwap<T>>,
+    cached: (usize, Arc<T>),
+}
 
 impl<T> Cache<T> {
     pub(crate) fn new(source: Arc<ArcSwap<T>>) -> Self {
-        let cached = source.load();
-        Self(source, cached)
+        Self { cached: source.latest(), source }
     }
 
+    /// Like the real one, this checks with a relaxed load, and so may lag behind a swap.
     pub(crate) fn load(&mut self) -> &Arc<T> {
-        self.1 = self.0.load();
-        &self.1
-    }
-}
-
-impl<T> Clone for Cache<T> {
-    fn clone(&self) -> Self {
-        Self(self.0.clone(), self.1.clone())
+        if self.source.swaps.load(Ordering::Relaxed) != self.cached.0 {
+            self.cached = self.source.latest();
+        }
+        &self.cached.1
     }
 }
 
@@ -72,9 +241,21 @@ impl<T> ArrayQueue<T> {
     }
 }
 
+/// loom's thread-local, with an error that can be compared as the standard one can.
+pub(crate) struct LocalKey<T: 'static>(pub(crate) &'static loom::thread::LocalKey<T>);
+
+impl<T> LocalKey<T> {
+    pub(crate) fn try_with<R>(&self, work: impl FnOnce(&T) -> R) -> Result<R, ()> {
+        self.0.try_with(work).map_err(drop)
+    }
+}
+
 macro_rules! per_thread {
     ($(#[$doc:meta])* static $name:ident: $type:ty = $value:expr;) => {
-        loom::thread_local!(static $name: $type = $value);
+        static $name: $crate::sync::LocalKey<$type> = {
+    loom::thread_local!(static KEY: $type = $value);
+            $crate::sync::LocalKey(&KEY)
+        };
     };
 }
 

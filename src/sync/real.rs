@@ -1,5 +1,6 @@
 //! The primitives of a normal build.
 
+pub(crate) use ahash::AHasher as MapHasher;
 pub(crate) use arc_swap::{ArcSwap, ArcSwapOption};
 pub(crate) use crossbeam::queue::ArrayQueue;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};

@@ -1,0 +1,20 @@
+//! loom models of the shipped source, written against its public API.
+//!
+//! A model fails on a deadlock, on a failed assertion, and on any access to a service that the
+//! container did not order. After each execution, every instance must have been finalized once and
+//! dropped, and all memory freed.
+//!
+//! Each model states its bound: loom tries the schedules with at most that many preemptions, once
+//! for each thread that can go first. `LOOM_MAX_PREEMPTIONS` replaces every bound. In all models,
+//! each state word and 64-bit count is read stale at most once per execution (`sync/modelled.rs`).
+
+mod closing;
+mod cycles;
+mod family;
+mod first_use;
+mod harness;
+mod parking;
+mod reuse;
+mod shares;
+mod support;
+mod swapping;
