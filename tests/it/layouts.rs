@@ -62,6 +62,10 @@ fn over_aligned_services_are_aligned() {
 const MIB: usize = 1 << 20;
 type Large = [u8; MIB];
 
+fn boxed() -> Box<Large> {
+    vec![7; MIB].try_into().unwrap()
+}
+
 fn assert_large_service_works(register: fn(&mut Rig)) {
     watched(move || {
         let (mut services, _) = rig();
@@ -82,9 +86,6 @@ fn a_one_mebibyte_service_works_in_any_lifetime() {
 
 #[test]
 fn a_one_mebibyte_service_can_come_in_a_box() {
-    fn boxed() -> Box<Large> {
-        vec![7; MIB].try_into().unwrap()
-    }
     assert_large_service_works(|services| _ = services.value(boxed()).as_pointee());
     assert_large_service_works(|services| _ = services.try_scoped(|| ok(boxed())).as_pointee());
 }
@@ -109,4 +110,21 @@ fn a_one_mebibyte_service_can_have_an_async_constructor() {
 #[test]
 fn a_one_mebibyte_service_can_be_kept_in_an_arc() {
     assert_large_service_works(|services| _ = services.scoped(|| [7_u8; MIB]).in_arc());
+}
+
+// A debug build copies an argument on the stack, so a value this large has to come in a box.
+#[test]
+fn a_boxed_one_mebibyte_value_can_be_provided_and_swapped() {
+    watched(|| {
+        let (mut services, _) = rig();
+        services.input::<Box<Large>>().as_pointee();
+        services.singleton(boxed).as_pointee().named("spare").swappable();
+        let (container, mut changed) = (services.build(), boxed());
+        changed[0] = 8;
+        container.swapping().named_value("spare", changed).publish().unwrap();
+        let scope = container.scope();
+        scope.provide(boxed()).unwrap();
+        assert_eq!(scope.get::<Large>().unwrap()[0], 7);
+        assert_eq!(scope.resolve_named::<Large>("spare").unwrap()[0], 8);
+    });
 }

@@ -239,7 +239,7 @@ impl Round {
             11 | 12 => return self.close(place, random),
             13 => return self.swap(random),
             14 => return drop(self.tolerate(self.container.get::<Pool>())),
-            _ => return self.spawned.run(),
+            _ => return self.spawned.nudge(),
         };
         let Some(found) = found else { return };
         let version = found.instance().version.unwrap();

@@ -317,6 +317,9 @@ fn an_old_version_waits_for_the_async_finalizers_of_its_last_scope_and_runs_its_
         assert_eq!(log.finalized(), "");
         spawned.run();
         assert_eq!((log.finalized(), log.reported()), ("C1 B1 A1".into(), vec![Failed]));
+        drop(container);
+        spawned.run();
+        assert_eq!(log.finalized(), "C1 B1 A1 A2");
     });
 }
 

@@ -94,8 +94,17 @@ impl Spawned {
         spawned
     }
 
-    pub fn take(&self) -> Vec<Work> {
+    fn take(&self) -> Vec<Work> {
         std::mem::take(&mut self.0.lock().unwrap())
+    }
+
+    /// Polls everything once, and keeps what has not ended. Several threads may do so at a time.
+    pub fn nudge(&self) {
+        let mut work = self.take();
+        work.retain_mut(|work| {
+            work.as_mut().poll(&mut Context::from_waker(Waker::noop())).is_pending()
+        });
+        self.0.lock().unwrap().append(&mut work);
     }
 
     /// Runs everything concurrently, with whatever that spawns in turn.
