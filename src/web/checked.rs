@@ -14,7 +14,8 @@ use std::marker::PhantomData;
 ///
 /// Use it where the routes are put together, so that a missing registration stops the program at
 /// start-up. It sees parameters of type `Dep<T>` and `Named<N, Dep<T>>`. It cannot see into an
-/// extractor of your own, or what a handler asks its `Scope` for.
+/// extractor of your own, or what a handler asks its `Scope` for. The handler must be a function
+/// or closure, which one under actix-web's `#[get]` no longer is.
 ///
 /// ```
 /// # #[cfg(feature = "axum")] {

@@ -50,6 +50,7 @@ impl<S, T, E, R> ScopedStream<S, T, E, R> {
     }
 
     /// How many bytes are yet to be handed on, if that is known.
+    #[cfg(feature = "tower")]
     pub(super) fn length(&self) -> Option<u64> {
         let held = self.last_chunk.as_ref().map_or(0, |chunk| chunk.len() as u64);
         self.remaining.map(|remaining| remaining + held)

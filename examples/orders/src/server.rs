@@ -3,12 +3,14 @@
 use crate::request::scope_layer;
 use anyhow::{Context, Result};
 use axum::Router;
-use slotwire::Container;
+use slotwire::{Container, Ending, Outcome};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 use tokio::net::TcpListener;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
+
+const CLEAN_UP: Duration = Duration::from_secs(10);
 
 pub struct Server {
     address: SocketAddr,
@@ -51,12 +53,14 @@ impl Server {
     pub async fn shutdown(self, grace: Duration) -> Result<usize> {
         let deadline = Instant::now() + grace;
         drop(self.stop);
-        let served = tokio::time::timeout_at(deadline.into(), self.serving).await;
-        // A request whose client hung up has no connection left, but may still be rolling back.
-        let cut_off = self.container.shutdown(Some(deadline)).await?;
-        if let Ok(served) = served {
-            served??;
-        }
+        let Ok(served) = tokio::time::timeout_at(deadline.into(), self.serving).await else {
+            // The rollbacks need time of their own, now that the grace is spent.
+            let ending = Ending::new(Outcome::Success).with_deadline(Instant::now() + CLEAN_UP);
+            return Ok(self.container.close_async_with(ending).await?);
+        };
+        // Connections are gone, but a task with a scope of its own may still be at work.
+        let cut_off = self.container.shutdown(Some(deadline + CLEAN_UP)).await?;
+        served??;
         Ok(cut_off)
     }
 }
