@@ -91,10 +91,6 @@ impl<'a> NodeRef<'a> {
         self.header().is_due.set(false);
     }
 
-    pub(crate) fn address(self) -> usize {
-        self.0.addr().get()
-    }
-
     #[inline]
     pub(crate) fn share(self) -> Node {
         self.header().shared_count.fetch_add(SHARE, Ordering::Relaxed);

@@ -36,6 +36,9 @@ pub struct Builder {
 
 impl Builder {
     /// Registers a singleton that is already made. Its finalizer runs even if nothing resolves it.
+    ///
+    /// An unoptimised build copies the argument on the stack. Pass a value of hundreds of
+    /// kilobytes in a `Box`, with [`as_pointee`](Registration::as_pointee).
     #[track_caller]
     pub fn value<T: Send + Sync + 'static>(&mut self, value: T) -> Registration<'_, T> {
         let recipe = Recipe::Ready(OnHeap(Fresh::of(None, value)));

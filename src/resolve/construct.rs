@@ -196,7 +196,8 @@ pub(super) async fn asynchronously(
     asked: SlotId,
     id: SlotId,
 ) -> Result<Option<Node>, ResolveError> {
-    trail::check_depth(site, asked, id)?;
+    // Checked once, here: whoever polls the construction later may be nested more deeply.
+    trail::enter(site, asked, id, |_| Ok(()))?;
     let relay = Arc::new(Relay::default());
     match site.book(id, Arc::downgrade(&relay)) {
         Ok(booking) => relay.run(Box::pin(under_booking(booking, asked, id))).await,

@@ -76,8 +76,9 @@ pub(super) fn needs_async(plan: &Plan, asked: SlotId, mut slot: SlotId) -> Resol
     while let Some(input) = plan.eager_targets(slot).find(is_async_input) {
         slot = input;
     }
-    let rest = "has an async constructor and is not built yet. Use `get_async` or `resolve_async`, \
-                or build singletons at start-up with `warm_up_async`";
+    let rest = "has an async constructor and is not built yet. Use the async form of this call, \
+                such as `get_async` or `publish_checked_async`, or build singletons at start-up \
+                with `warm_up_async`";
     at(Kind::NeedsAsync, plan, (asked, slot), rest)
 }
 

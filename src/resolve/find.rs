@@ -156,24 +156,27 @@ pub(crate) async fn share_async(site: Site<'_>, slot: SlotId) -> Result<Node, Re
 }
 
 /// A transient by value.
-#[inline]
+#[inline(always)]
 pub(crate) fn create<T: 'static>(site: Site<'_>, slot: SlotId) -> Result<T, ResolveError> {
     let plan = site.plan();
     let Some(call) = site.direct_call::<T>(slot) else {
-        return create_by_injection(site, slot);
+        // A copy, so that the fast path need not keep the site in memory.
+        return create_by_injection(&{ site }, slot);
     };
-    let made = trail::enter(site, slot, slot, |_| {
-        let made = Span::construct(|| plan.slot(slot)).in_scope(call);
-        made.map_err(|error| errors::constructor_failed(plan, slot, slot, error))
-    })?;
-    match site.is_open() {
-        true => Ok(made),
-        false => Err(errors::closed(plan, slot)),
-    }
+    call.make(|construct| {
+        let error = trail::enter(site, slot, slot, |_| {
+            Ok(Span::construct(|| plan.slot(slot)).in_scope(construct))
+        })?;
+        match error {
+            Some(error) => Err(errors::constructor_failed(plan, slot, slot, error)),
+            None if site.is_open() => Ok(()),
+            None => Err(errors::closed(plan, slot)),
+        }
+    })
 }
 
-#[inline(never)]
-fn create_by_injection<T: 'static>(site: Site<'_>, slot: SlotId) -> Result<T, ResolveError> {
+#[cold]
+fn create_by_injection<T: 'static>(&site: &Site<'_>, slot: SlotId) -> Result<T, ResolveError> {
     let mut value = None;
     let on_heap = create_into(site, slot, &mut value)?;
     (value.or_else(|| Fresh::reclaim(on_heap?)?.into_value()))

@@ -59,10 +59,12 @@ pub(super) fn enter<R>(
     building: SlotId,
     work: impl FnOnce(&Frame<'_>) -> Result<R, ResolveError>,
 ) -> Result<R, ResolveError> {
-    if is_constructing() {
-        check_depth(site, asked, building)?;
-    }
-    enter_unchecked(site, asked, building, work)
+    enter_unchecked(site, asked, building, |frame| {
+        if !frame.outer.is_null() {
+            frame.check_depth()?;
+        }
+        work(frame)
+    })
 }
 
 #[inline(always)]
@@ -95,20 +97,28 @@ fn path_through(frames: &[&Frame<'_>], site: Site<'_>, asked: SlotId, slot: Slot
         .collect()
 }
 
-/// Recursion through new scopes or new transients meets no claim, so only its depth gives it away.
-#[cold]
-pub(super) fn check_depth(site: Site<'_>, asked: SlotId, slot: SlotId) -> Result<(), ResolveError> {
-    with_frames(|frames| {
-        if frames.len() < MAX_DEPTH as usize {
-            return Ok(());
-        }
-        let is_same =
-            |frame: &&Frame<'_>| ptr::eq(frame.site.plan(), site.plan()) && frame.asked == asked;
-        Err(match frames.iter().rposition(is_same) {
-            Some(start) => errors::cycle(path_through(&frames[start..], site, asked, asked)),
-            None => errors::too_deep(path_through(frames, site, asked, slot), MAX_DEPTH),
+impl Frame<'_> {
+    /// Recursion through new scopes or new transients meets no claim, so only depth gives it away.
+    #[cold]
+    fn check_depth(&self) -> Result<(), ResolveError> {
+        let Self { site, asked, .. } = *self;
+        with_frames(|frames| {
+            let outer = &frames[..frames.len().saturating_sub(1)];
+            if outer.len() < MAX_DEPTH as usize {
+                return Ok(());
+            }
+            let is_same = |frame: &&Frame<'_>| {
+                ptr::eq(frame.site.plan(), site.plan()) && frame.asked == asked
+            };
+            Err(match outer.iter().rposition(is_same) {
+                Some(start) => errors::cycle(path_through(&outer[start..], site, asked, asked)),
+                None => errors::too_deep(
+                    path_through(outer, site, asked, self.building.get()),
+                    MAX_DEPTH,
+                ),
+            })
         })
-    })
+    }
 }
 
 /// The cells that this thread's constructors are filling, and the path through them to `slot`.

@@ -16,6 +16,7 @@ use crate::key::SlotId;
 use crate::memory::{Dep, Furnished, Mould, NodeCell, NodeRef};
 use crate::param::Param;
 use crate::trace::Span;
+use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -133,28 +134,47 @@ impl Direct {
     }
 }
 
-impl Site<'_> {
-    /// A call that makes a transient by value, if it has a direct form and its dependencies are in
-    /// the site's own cells.
+/// A transient's constructor, with dependencies that have been found in place.
+pub(crate) struct DirectCall<'a, T> {
+    direct: &'a Direct,
+    cells: &'a [NodeCell],
+    wires: &'a [Wire],
+    service: PhantomData<fn() -> T>,
+}
+
+impl<'a> Site<'a> {
+    /// `None` unless the transient has a direct form and its dependencies are in this site's cells.
     #[inline(always)]
-    pub(crate) fn direct_call<T: 'static>(
-        self,
-        slot: SlotId,
-    ) -> Option<impl FnOnce() -> Result<T, BoxError>> {
+    pub(crate) fn direct_call<T: 'static>(self, slot: SlotId) -> Option<DirectCall<'a, T>> {
         let direct = self.plan().slot(slot).entry.direct.as_ref()?;
         let (cells, wires) = (self.own_cells(), self.plan().wires(slot));
         let is_ready = |wire: &Wire| cells[wire.slot as usize].is_filled();
-        if direct.is_leased || !direct.mould.is_for::<T>() || !wires.iter().all(is_ready) {
-            return None;
-        }
-        Some(move || {
-            let mut value = MaybeUninit::<T>::uninit();
-            let place = NonNull::from(&mut value).cast();
-            // SAFETY: (1) and (3) were just checked, and the site keeps the nodes alive.
-            unsafe {
-                let error = (direct.run)(direct.constructor, cells.as_ptr(), wires.as_ptr(), place);
-                error.map_or_else(|| Ok(value.assume_init()), Err)
-            }
-        })
+        let can_call =
+            !direct.is_leased && direct.mould.is_for::<T>() && wires.iter().all(is_ready);
+        can_call.then_some(DirectCall { direct, cells, wires, service: PhantomData })
+    }
+}
+
+impl<T> DirectCall<'_, T> {
+    /// `around` runs the constructor. The value bypasses it, because each move of a value that has
+    /// just been written stalls the processor.
+    #[inline(always)]
+    pub(crate) fn make<E>(
+        self,
+        around: impl FnOnce(&mut dyn FnMut() -> Option<BoxError>) -> Result<(), E>,
+    ) -> Result<T, E> {
+        let Self { direct, cells, wires, .. } = self;
+        let (mut value, mut is_made) = (MaybeUninit::<T>::uninit(), false);
+        let place = NonNull::from(&mut value).cast();
+        let result = around(&mut || {
+            // SAFETY: `direct_call` checked (1) and (3), and the site keeps the nodes alive.
+            let error =
+                unsafe { (direct.run)(direct.constructor, cells.as_ptr(), wires.as_ptr(), place) };
+            is_made = error.is_none();
+            error
+        });
+        // SAFETY: (3).
+        let value = is_made.then(|| unsafe { value.assume_init() });
+        result.map(|()| value.expect("the constructor ran"))
     }
 }

@@ -1,6 +1,6 @@
 //! What the clones of a container share, and the pins that keep its singletons in memory.
 //!
-//! 1. A node in `cells`, or in a bucket of the index, is in `Books::instances` or with the
+//! 1. A node in `cells`, or in a bucket of the index, is in the books or with the
 //!    `RootCloser`. It is dropped only by the holder of the last pin.
 //! 2. Once the close has begun, a pin can only be had by cloning another.
 #![allow(unsafe_code)]
@@ -18,6 +18,7 @@ use crate::sync::{ArcSwapOption, AtomicBool, AtomicU64, Mutex, Ordering};
 use crate::table::{Bucket, IndexView, Plan, Store};
 use crossbeam::utils::CachePadded;
 use std::any::TypeId;
+use std::collections::BTreeMap;
 use std::mem;
 use std::ops::Deref;
 use std::sync::{Arc, Weak};
@@ -42,13 +43,23 @@ pub(crate) struct Root {
 #[derive(Default)]
 pub(super) struct Books {
     pub(super) ledger: Ledger,
-    /// Every singleton that has yet to be finalized, oldest first.
-    pub(super) instances: Vec<Node>,
+    /// Every singleton that has yet to be finalized, by serial number.
+    pub(super) instances: BTreeMap<u64, Node>,
+    last_serial: u64,
+    /// Finalized singletons that other pins may still borrow, oldest first.
+    finalized: Vec<Node>,
     pub(super) scopes: Registry,
     pub(super) versions: Versions,
 }
 
 impl Books {
+    /// Returns the instance's serial number. Later instances get higher ones.
+    pub(super) fn list(&mut self, instance: Node) -> u64 {
+        self.last_serial += 1;
+        self.instances.insert(self.last_serial, instance);
+        self.last_serial
+    }
+
     pub(super) fn has_children(&self) -> bool {
         self.scopes.has_stale() || self.versions.has_drains()
     }
@@ -198,14 +209,15 @@ impl RootPin {
         let slot = node.as_ref().slot();
         let mut books = self.books.lock();
         if let Store::Versioned(position) = self.plan.slot(slot).store {
-            version.expect("a pinned version").cell(position).fill(node.clone());
+            let serial = books.list(node.clone());
+            version.expect("a pinned version").fill(position, node, serial);
         } else {
             self.cells[slot as usize].set(node.as_ref());
             if let Some(bucket) = self.bucket(slot).filter(|_| books.ledger.is_open()) {
                 bucket.singleton.set(node.as_ref());
             }
+            books.list(node);
         }
-        books.instances.push(node);
     }
 
     /// Begins the close, unless it has begun.
@@ -216,7 +228,8 @@ impl RootPin {
         }
         books.ledger.phase = Phase::Driven;
         self.pins.fetch_or(CLOSING, Ordering::Relaxed);
-        for bucket in (books.instances.iter()).filter_map(|node| self.bucket(node.as_ref().slot()))
+        for bucket in
+            (books.instances.values()).filter_map(|node| self.bucket(node.as_ref().slot()))
         {
             bucket.singleton.clear();
         }
@@ -254,7 +267,7 @@ impl Drop for RootPin {
     fn drop(&mut self) {
         // Pairs with itself and with `RootCloser::start`: every use precedes the release.
         if self.pins.fetch_sub(PIN, Ordering::AcqRel) == PIN | CLOSING {
-            let mut finalized = mem::take(&mut self.books.lock().instances);
+            let mut finalized = mem::take(&mut self.books.lock().finalized);
             close::release(&mut finalized, self);
         }
     }
@@ -275,7 +288,7 @@ impl RootCloser {
 
     /// Takes over the singletons. Called once, when nothing is left to wait for.
     pub(crate) fn start(&mut self) {
-        self.instances = mem::take(&mut self.root.books.lock().instances);
+        self.instances = mem::take(&mut self.root.books.lock().instances).into_values().collect();
         self.unfinalized = self.instances.len();
         // Pairs with the drop of every other pin. By (2) there will be no new one.
         self.is_exclusive = self.root.pins.load(Ordering::Acquire) == PIN | CLOSING;
@@ -302,6 +315,6 @@ impl Instances for RootCloser {
 impl Drop for RootCloser {
     /// Leaves what other pins may still borrow to the last of them (1).
     fn drop(&mut self) {
-        self.root.books.lock().instances.append(&mut self.instances);
+        self.root.books.lock().finalized.append(&mut self.instances);
     }
 }

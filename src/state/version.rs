@@ -10,7 +10,7 @@ use super::site::Site;
 use crate::close::{self, Frame, Instances, Realm};
 use crate::key::SlotId;
 use crate::memory::{Node, NodeRef, OwningCell};
-use crate::sync::{ArcSwap, AtomicUsize, Map, Mutex, Ordering};
+use crate::sync::{ArcSwap, AtomicU64, AtomicUsize, Map, Mutex, Ordering};
 use crate::table::Store;
 use std::ops::Deref;
 use std::ptr;
@@ -20,15 +20,22 @@ pub(crate) struct VersionCell {
     cell: OwningCell,
     /// How many versions hold this cell and have not drained.
     holders: AtomicUsize,
+    /// The instance's place in the root's books, or zero. Used under the root's lock.
+    serial: AtomicU64,
     /// Swapped in, so it depends on nothing, whatever the slot's constructor takes.
     is_given: bool,
 }
 
 impl VersionCell {
+    fn serial(&self) -> Option<u64> {
+        Some(self.serial.load(Ordering::Relaxed)).filter(|&serial| serial != 0)
+    }
+
     pub(crate) fn new(given: Option<Node>) -> Arc<Self> {
         let this = Self {
             cell: OwningCell::default(),
             holders: AtomicUsize::new(0),
+            serial: AtomicU64::new(0),
             is_given: given.is_some(),
         };
         given.into_iter().for_each(|node| this.cell.fill(node));
@@ -46,6 +53,12 @@ impl Version {
     #[inline]
     pub(super) fn cell(&self, position: u32) -> &OwningCell {
         &self.cells[position as usize].cell
+    }
+
+    pub(super) fn fill(&self, position: u32, instance: Node, serial: u64) {
+        let cell = &self.cells[position as usize];
+        cell.serial.store(serial, Ordering::Relaxed);
+        cell.cell.fill(instance);
     }
 
     pub(super) fn weak_cell(&self, position: u32) -> Weak<VersionCell> {
@@ -201,9 +214,12 @@ impl VersionPin {
         if !books.ledger.is_open() {
             return None;
         }
-        // After a conflict, the previous candidate holds the given cells and has listed them.
-        let unlisted = given.iter().filter(|(_, cell)| cell.holders.load(Ordering::Relaxed) == 0);
-        (books.instances).extend(unlisted.filter_map(|(_, given)| Some(given.cell.get()?.share())));
+        for (_, given) in given {
+            // After a conflict, the previous candidate has listed it already.
+            if let (None, Some(value)) = (given.serial(), given.cell.get()) {
+                given.serial.store(books.list(value.share()), Ordering::Relaxed);
+            }
+        }
         let version = books.versions.add(self.root.downgrade(), cells);
         let root = self.root.clone();
         Some((Self { version, root }, changed))
@@ -306,20 +322,10 @@ impl RootPin {
         // After a close the books hold no version. The caller has another reference to this one.
         books.versions.in_use.remove(&version.address())?;
         // Taken from the back. A cell that is empty now can only be filled with something newer.
-        let built = books.instances.iter().filter_map(|node| {
-            let node = node.as_ref();
-            let Store::Versioned(position) = self.plan.slot(node.slot()).store else { return None };
-            (version.cell(position).get()?.address() == node.address())
-                .then(|| &version.cells[position as usize])
-        });
-        let empty = version.cells.iter().filter(|cell| cell.cell.get().is_none());
+        let mut cells = version.cells.clone();
+        cells.sort_by_key(|cell| cell.serial().unwrap_or(u64::MAX));
         let drain = Arc::new(Drain(Mutex::default()));
-        let closer = DrainCloser {
-            cells: built.chain(empty).cloned().collect(),
-            newest: None,
-            drain: drain.clone(),
-            root: self.clone(),
-        };
+        let closer = DrainCloser { cells, newest: None, drain: drain.clone(), root: self.clone() };
         drain.lock().phase = Phase::Parked(Frame::for_drain(closer));
         books.versions.drains.insert(Arc::as_ptr(&drain).addr(), drain.clone());
         Some(Realm::Drain(drain))
@@ -374,14 +380,9 @@ impl Instances for DrainCloser {
         while self.newest.is_none() {
             let cell = self.cells.pop()?;
             // Pairs with itself: what other versions finalized, or built here, comes first.
-            if cell.holders.fetch_sub(1, Ordering::AcqRel) == 1
-                && let Some(instance) = cell.cell.get()
-            {
+            if cell.holders.fetch_sub(1, Ordering::AcqRel) == 1 {
                 let instances = &mut self.root.books.lock().instances;
-                let listed = instances
-                    .iter()
-                    .rposition(|node| node.as_ref().address() == instance.address());
-                self.newest = listed.map(|position| instances.remove(position));
+                self.newest = cell.serial().and_then(|serial| instances.remove(&serial));
             }
         }
         self.newest.as_ref().map(Node::as_ref)
