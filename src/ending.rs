@@ -3,6 +3,24 @@
 use std::time::Instant;
 
 /// How the work in a scope or container ended.
+///
+/// ```
+/// use slotwire::Outcome;
+///
+/// struct Tx;
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.scoped(|| Tx).finalizer_with(|_, ending| match ending.outcome() {
+///     Outcome::Success => Ok(()),
+///     _ => Err("rolled back"),
+/// });
+/// let container = services.build()?;
+///
+/// let scope = container.scope();
+/// scope.get::<Tx>()?;
+/// assert!(scope.close_with(Outcome::Failure).is_err());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Outcome {
@@ -15,6 +33,20 @@ pub enum Outcome {
 }
 
 /// An [`Outcome`] and, perhaps, a deadline for async finalizers.
+///
+/// ```
+/// use slotwire::{CloseFailureKind, Ending, Outcome};
+/// use std::time::{Duration, Instant};
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.value("stuck").async_finalizer(|_| std::future::pending::<()>());
+/// let container = services.build()?;
+///
+/// let ending = Ending::new(Outcome::Success).with_deadline(Instant::now() + Duration::from_millis(10));
+/// let error = futures_lite::future::block_on(container.close_async_with(ending)).unwrap_err();
+/// assert_eq!(error.failures()[0].kind(), CloseFailureKind::TimedOut);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ending {
     pub(crate) outcome: Outcome,

@@ -9,6 +9,17 @@ use std::sync::Arc;
 pub(crate) type SlotId = u32;
 
 /// What a service is asked for by: a type, and perhaps a name.
+///
+/// ```
+/// use slotwire::Key;
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.value(5432_u16).named("port");
+/// let container = services.build()?;
+/// assert!(container.is_registered(&Key::of::<u16>().named("port")));
+/// assert!(!container.is_registered(&Key::of::<u16>()));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Key {
     pub(crate) type_id: TypeId,
@@ -71,6 +82,16 @@ impl fmt::Debug for Key {
 }
 
 /// How long an instance is shared.
+///
+/// ```
+/// use slotwire::{Key, Lifetime};
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.scoped(String::new);
+/// let graph = services.build()?.graph();
+/// assert_eq!(graph.get(&Key::of::<String>()).unwrap().lifetime(), Lifetime::Scoped);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Lifetime {
@@ -107,6 +128,25 @@ impl fmt::Display for Lifetime {
 /// | scoped → transient | allowed | error | the dependent becomes transient |
 /// | anything → the same or a longer lifetime | allowed | allowed | allowed |
 /// | a transient with a finalizer | allowed | error | allowed |
+///
+/// ```
+/// use slotwire::{Dep, Rules};
+///
+/// struct User(&'static str);
+/// struct Greeting(String);
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.rules(Rules::Elevate);
+/// services.input::<User>();
+/// // Becomes scoped. Under `Standard` this would be a mistake.
+/// services.singleton(|user: Dep<User>| Greeting(format!("Hello, {}", user.0)));
+/// let container = services.build()?;
+///
+/// let scope = container.scope();
+/// scope.provide(User("admin"))?;
+/// assert_eq!(scope.get::<Greeting>()?.0, "Hello, admin");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Rules {

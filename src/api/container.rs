@@ -21,6 +21,15 @@ use std::time::Instant;
 ///
 /// Clones share everything. Dropping the last one closes the container, and with it every scope
 /// that is still open.
+///
+/// ```
+/// let mut services = slotwire::Container::builder();
+/// services.singleton(|| String::from("shared"));
+/// let container = services.build()?;
+/// assert_eq!(*container.get::<String>()?, "shared");
+/// container.close()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Container(OrderingArc<Owner>);
 
@@ -99,6 +108,14 @@ impl Container {
     /// Builds every singleton, in dependency order, so that no request pays for a first use.
     ///
     /// It stops at the first error. What was built stays, and is finalized at the close.
+    ///
+    /// ```
+    /// # let mut services = slotwire::Container::builder();
+    /// services.try_singleton(|| "not a port".parse::<u16>());
+    /// let container = services.build()?;
+    /// assert!(container.warm_up().is_err()); // At start-up, and not in the first request.
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn warm_up(&self) -> Result<(), ResolveError> {
         let (version, singletons) = self.singletons()?;
         resolve::build_all(version.site(), &singletons)

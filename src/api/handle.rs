@@ -12,6 +12,18 @@ use std::sync::{Arc, Weak};
 ///
 /// Give each thread or task its own clone. A handle does not keep the container open, and an idle
 /// one delays no finalizer. It does keep the instance it last returned in memory.
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.value(100_u32).swappable();
+/// let container = services.build()?;
+///
+/// let mut limit = container.handle::<u32>()?;
+/// assert_eq!(*limit.get()?, 100);
+/// container.swap(250_u32)?;
+/// assert_eq!(*limit.get()?, 250);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Handle<T: ?Sized> {
     beacon: Cache<()>,
     /// The address of the beacon under which `service` was resolved, or zero.

@@ -16,6 +16,20 @@ use std::sync::{Arc, Weak};
 ///
 /// Clones share everything. Dropping the last one closes the scope as
 /// [abandoned](Outcome::Abandoned).
+///
+/// ```
+/// struct RequestId(u64);
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.input::<RequestId>();
+/// let container = services.build()?;
+///
+/// let scope = container.scope();
+/// scope.provide(RequestId(7))?;
+/// assert_eq!(scope.child().get::<RequestId>()?.0, 7);
+/// scope.close()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct Scope(pub(super) ScopeRef);
 
@@ -67,6 +81,17 @@ impl Scope {
     ///
     /// Call it before `T` is first used here. `value` is a `T`, a `Box<T>` or an `Arc<T>`. The
     /// service's constructor, decorators and finalizers do not run for it.
+    ///
+    /// ```
+    /// # let mut services = slotwire::Container::builder();
+    /// services.scoped(|| "real");
+    /// let container = services.build()?;
+    /// let scope = container.scope();
+    /// let child = scope.child();
+    /// child.override_with::<&str>("mock")?;
+    /// assert_eq!((*scope.get::<&str>()?, *child.get::<&str>()?), ("real", "mock"));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn override_with<T: ?Sized + Send + Sync + 'static>(
         &self,
         value: impl Into<Arc<T>>,
@@ -141,6 +166,20 @@ impl fmt::Debug for Scope {
 }
 
 /// A [parameter](Param) that lets a singleton open scopes. It does not keep the container open.
+///
+/// ```
+/// struct Worker(slotwire::ScopeFactory);
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.singleton(Worker);
+/// services.scoped(|| "one per job");
+/// let container = services.build()?;
+///
+/// let job = container.get::<Worker>()?.0.scope();
+/// assert_eq!(*job.get::<&str>()?, "one per job");
+/// job.close()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone)]
 pub struct ScopeFactory(Weak<Root>);
 

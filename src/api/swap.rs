@@ -28,6 +28,19 @@ impl Container {
 /// Values to be swapped in as one step. Made by [`Container::swapping`].
 ///
 /// If any of them is refused, nothing changes and all are dropped without being finalized.
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.value("80").swappable();
+/// services.try_singleton(|text: slotwire::Dep<&str>| text.parse::<u16>());
+/// let container = services.build()?;
+///
+/// assert!(container.swapping().value("eighty").publish_checked().is_err());
+/// assert_eq!(*container.get::<u16>()?, 80);
+/// container.swapping().value("443").publish_checked()?;
+/// assert_eq!(*container.get::<u16>()?, 443);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[must_use = "nothing is swapped until this is published"]
 pub struct Swap<'c> {
     root: &'c RootPin,

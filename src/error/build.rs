@@ -3,6 +3,14 @@ use std::fmt;
 use std::panic::Location;
 
 /// Every wiring mistake that [`build`](crate::Builder::build) found.
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.value(1_u8);
+/// services.value(2_u8);
+/// services.singleton(|port: slotwire::Dep<u16>| port.to_string());
+/// assert_eq!(services.build().unwrap_err().mistakes().len(), 2);
+/// ```
 #[non_exhaustive]
 pub struct BuildError {
     mistakes: Vec<Mistake>,
@@ -34,6 +42,15 @@ impl fmt::Display for BuildError {
 impl std::error::Error for BuildError {}
 
 /// One entry of a [`BuildError`].
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.singleton(|port: slotwire::Dep<u16>| port.to_string());
+/// let error = services.build().unwrap_err();
+/// let mistake = &error.mistakes()[0];
+/// assert_eq!(mistake.services()[1].type_name(), "u16");
+/// assert_eq!(mistake.locations()[0].file(), file!());
+/// ```
 pub struct Mistake {
     pub(crate) kind: MistakeKind,
     pub(crate) services: Vec<Key>,
@@ -68,6 +85,14 @@ super::debug_as_display!(BuildError);
 super::debug_as_display!(Mistake);
 
 /// The sorts of [`Mistake`].
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.scoped(|| 80_u16);
+/// services.singleton(|port: slotwire::Dep<u16>| port.to_string());
+/// let error = services.build().unwrap_err();
+/// assert_eq!(error.mistakes()[0].kind(), slotwire::MistakeKind::Captive);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum MistakeKind {

@@ -5,6 +5,15 @@ use std::error::Error;
 use std::fmt;
 
 /// Everything that went wrong in one close, in the order it happened.
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.value(1_u8).finalizer(|_| Err("the older"));
+/// services.value(2_u16).finalizer(|_| Err("the newer"));
+/// let error = services.build()?.close().unwrap_err();
+/// assert_eq!(error.failures().len(), 2);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[non_exhaustive]
 pub struct CloseError {
     // One pointer, so that a close returns in a register.
@@ -52,6 +61,18 @@ impl Error for CloseError {
 /// One entry of a [`CloseError`].
 ///
 /// When a finalizer failed, [`source`](Error::source) is its own error, ready to downcast.
+///
+/// ```
+/// use std::{error::Error, io};
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.value(1_u8).finalizer(|_| Err(io::Error::other("disk full")));
+/// let error = services.build()?.close().unwrap_err();
+/// let failure = &error.failures()[0];
+/// assert_eq!(failure.service().unwrap().type_name(), "u8");
+/// assert!(failure.source().unwrap().is::<io::Error>());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct CloseFailure {
     kind: CloseFailureKind,
     service: Option<Key>,
@@ -61,6 +82,14 @@ pub struct CloseFailure {
 }
 
 /// The sorts of [`CloseFailure`].
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.value(1_u8).finalizer(|_| panic!("oops"));
+/// let error = services.build()?.close().unwrap_err();
+/// assert_eq!(error.failures()[0].kind(), slotwire::CloseFailureKind::Panicked);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum CloseFailureKind {

@@ -6,6 +6,16 @@ use std::fmt;
 /// Why a service could not be resolved, provided or swapped.
 ///
 /// When a constructor failed, [`source`](Error::source) is its own error, ready to downcast.
+///
+/// ```
+/// use std::{error::Error, num::ParseIntError};
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.try_singleton(|| "eighty".parse::<u16>());
+/// let error = services.build()?.resolve::<u16>().unwrap_err();
+/// assert!(error.source().unwrap().is::<ParseIntError>());
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[non_exhaustive]
 pub struct ResolveError(Box<Details>);
 
@@ -17,6 +27,14 @@ struct Details {
 }
 
 /// The sorts of [`ResolveError`].
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.scoped(String::new);
+/// let error = services.build()?.resolve::<String>().unwrap_err();
+/// assert_eq!(error.kind(), slotwire::ResolveErrorKind::NeedsScope);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ResolveErrorKind {

@@ -14,6 +14,20 @@ use std::ptr::NonNull;
 ///
 /// A `Dep` keeps the instance's memory valid, and delays its `Drop`. It does not delay the
 /// finalizer, which runs when the scope or container closes.
+///
+/// ```
+/// use slotwire::Dep;
+///
+/// struct Config { retries: u8 }
+/// struct Client { config: Dep<Config> }
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.value(Config { retries: 3 });
+/// services.singleton(|config| Client { config });
+/// let client: Dep<Client> = services.build()?.resolve()?;
+/// assert_eq!(client.config.retries, 3);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Dep<T: ?Sized> {
     value: NonNull<T>,
     owner: Node,
@@ -22,6 +36,17 @@ pub struct Dep<T: ?Sized> {
 /// Borrows a service from a scope or container.
 ///
 /// It counts no reference, unless the service is a transient or a swap could take it away.
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.scoped(|| vec![1, 2, 3]);
+/// let container = services.build()?;
+/// let scope = container.scope();
+/// let numbers = scope.get::<Vec<i32>>()?;
+/// assert_eq!(numbers.len(), 3);
+/// scope.close()?; // The borrow has ended with its last use.
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 // No `Drop` impl, so the borrow ends at the last use.
 pub struct Ref<'a, T: ?Sized> {
     value: NonNull<T>,

@@ -8,6 +8,20 @@ use crate::resolve::Injector;
 use std::fmt;
 
 /// The services that a registration [`depends_on`](crate::Registration::depends_on), in order.
+///
+/// ```
+/// use slotwire::{Arguments, Key};
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.value(21_u32).named("base");
+/// let (name, dependency) = ("double", "base"); // Say, from a file.
+/// services
+///     .try_singleton(|arguments: Arguments| arguments.get::<u32>(0).map(|base| *base * 2))
+///     .named(name)
+///     .depends_on(Key::of::<u32>().named(dependency));
+/// assert_eq!(*services.build()?.resolve_named::<u32>("double")?, 42);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Arguments(Vec<(Key, Node)>);
 
 impl Arguments {

@@ -65,6 +65,21 @@ impl Deferred {
 ///
 /// Keep the `Lazy` and call [`get`](Self::get) each time: storing the `Dep` closes the cycle and
 /// leaks, as it would with `Arc`.
+///
+/// ```
+/// use slotwire::{Dep, Lazy};
+///
+/// struct Bus(Lazy<Listener>);
+/// struct Listener(Dep<Bus>);
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.singleton(Bus);
+/// services.singleton(Listener);
+/// let container = services.build()?;
+/// let bus = container.resolve::<Bus>()?;
+/// assert!(Dep::ptr_eq(&bus.0.get()?.0, &bus));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Lazy<T: ?Sized>(Deferred, PhantomData<fn(&T) -> &T>);
 
 impl<T: ?Sized + Send + Sync + 'static> Lazy<T> {
@@ -82,6 +97,21 @@ impl<T: ?Sized + Send + Sync + 'static> Lazy<T> {
 /// Makes a new instance of the transient `T` at each call.
 ///
 /// Holding one captures no instance, so a singleton may take it unless `T` needs a scope.
+///
+/// ```
+/// use slotwire::{Dep, Factory};
+///
+/// struct Job(u64);
+/// struct Queue(Factory<Job>);
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.transient(|| Job(0));
+/// services.singleton(Queue);
+/// let container = services.build()?;
+/// let queue = container.get::<Queue>()?;
+/// assert!(!Dep::ptr_eq(&queue.0.make()?, &queue.0.make()?));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Factory<T: ?Sized>(Deferred, PhantomData<fn(&T) -> &T>);
 
 impl<T: ?Sized + Send + Sync + 'static> Factory<T> {

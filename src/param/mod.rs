@@ -35,6 +35,17 @@ use std::sync::Arc;
 /// | a tuple of up to 16 | each of its members |
 ///
 /// To add a parameter type of your own, implement [`FromParam`].
+///
+/// ```
+/// use slotwire::Dep;
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.value(1_u8).listed();
+/// services.value(2_u8).listed();
+/// services.singleton(|all: Vec<Dep<u8>>, absent: Option<Dep<u16>>| format!("{all:?} {absent:?}"));
+/// assert_eq!(*services.build()?.resolve::<String>()?, "[1, 2] None");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "the container cannot supply everything in `{Self}`",
     label = "one of the parameters has a type that cannot be injected",
@@ -69,6 +80,26 @@ pub trait Single: Param {}
 /// Makes a type of your own a [parameter](Param), by building it from existing ones.
 ///
 /// `build` checks the dependencies of [`Source`](Self::Source) as if the constructor took it.
+///
+/// ```
+/// use slotwire::{Dep, FromParam};
+///
+/// struct Config { port: u16 }
+/// struct Port(u16);
+///
+/// impl FromParam for Port {
+///     type Source = Dep<Config>;
+///
+///     fn from_param(config: Dep<Config>) -> Result<Self, Box<dyn std::error::Error + Send + Sync>> {
+///         Ok(Port(config.port))
+///     }
+/// }
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.value(Config { port: 80 });
+/// assert_eq!(services.build()?.invoke(|Port(port)| port)?, 80);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub trait FromParam: Sized + 'static {
     /// The parameter, or tuple of parameters, that this one is made from.
     type Source: Param;

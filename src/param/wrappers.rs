@@ -11,6 +11,20 @@ use std::ops::{Deref, DerefMut};
 /// A transient taken by value, so that it can be mutated. It costs no allocation.
 ///
 /// The service must be a transient without a finalizer.
+///
+/// ```
+/// use slotwire::Owned;
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.transient(|| vec![1]);
+/// services.scoped(|Owned(mut numbers): Owned<Vec<i32>>| {
+///     numbers.push(2);
+///     numbers.len()
+/// });
+/// let container = services.build()?;
+/// assert_eq!(*container.scope().get::<usize>()?, 2);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Owned<T>(pub T);
 
@@ -41,12 +55,41 @@ impl<T: Send + Sync + 'static> Param for Owned<T> {
 }
 
 /// A type that stands for a service's name in a [`Named`] parameter.
+///
+/// ```
+/// enum Replica {}
+///
+/// impl slotwire::Name for Replica {
+///     const NAME: &'static str = "replica";
+/// }
+/// ```
 pub trait Name: 'static {
     /// The name, as given to [`Registration::named`](crate::Registration::named).
     const NAME: &'static str;
 }
 
 /// The parameter `P`, asking for the service with the name `N`. It dereferences to `P`.
+///
+/// ```
+/// use slotwire::{Dep, Name, Named};
+///
+/// struct Db(&'static str);
+/// struct Reports(Dep<Db>);
+///
+/// enum Replica {}
+/// impl Name for Replica {
+///     const NAME: &'static str = "replica";
+/// }
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.value(Db("db-1")).named("primary");
+/// services.value(Db("db-2")).named("replica");
+/// services.singleton(|db: Named<Replica, Dep<Db>>| Reports(db.into_inner()));
+/// let container = services.build()?;
+/// assert_eq!(container.get::<Reports>()?.0.0, "db-2");
+/// assert_eq!(container.resolve_named::<Db>("primary")?.0, "db-1");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Named<N, P>(P, PhantomData<fn() -> N>);
 
 impl<N, P> Named<N, P> {

@@ -23,6 +23,16 @@ use std::sync::Arc;
 ///
 /// A constructor is a plain function or closure whose [parameters](Param) are its dependencies.
 /// Any `Send + Sync + 'static` type is a service.
+///
+/// ```
+/// use slotwire::{Container, Dep};
+///
+/// let mut services = Container::builder();
+/// services.value("8080");
+/// services.try_singleton(|text: Dep<&str>| text.parse::<u16>());
+/// assert_eq!(*services.build()?.resolve::<u16>()?, 8080);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[derive(Default)]
 pub struct Builder {
     pub(crate) entries: Vec<Entry>,
@@ -153,6 +163,17 @@ impl Builder {
     /// It returns the same type, or for a trait object a `Box` or `Arc` of it. Decorators stack in
     /// registration order, the last outermost. Each keeps the lifetime of what it wraps, and
     /// applies to every member of a list.
+    ///
+    /// ```
+    /// use slotwire::Dep;
+    ///
+    /// # let mut services = slotwire::Container::builder();
+    /// services.singleton(|| String::from("core"));
+    /// services.decorate(|inner: Dep<String>| format!("cached({inner})"));
+    /// services.decorate(|inner: Dep<String>| format!("logged({inner})"));
+    /// assert_eq!(*services.build()?.resolve::<String>()?, "logged(cached(core))");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[track_caller]
     pub fn decorate<A: Param + Decorates, R>(
         &mut self,
@@ -192,6 +213,20 @@ impl Builder {
     ///
     /// Modules nest, and errors and the graph name the one a registration was made in. Two
     /// different functions under one name are a mistake, as are closures passed in two places.
+    ///
+    /// ```
+    /// fn storage(services: &mut slotwire::Builder) {
+    ///     services.module("storage", |services| {
+    ///         services.singleton(Vec::<u8>::new);
+    ///     });
+    /// }
+    ///
+    /// # let mut services = slotwire::Container::builder();
+    /// storage(&mut services);
+    /// storage(&mut services); // Registers nothing more.
+    /// services.build()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[track_caller]
     pub fn module<F: FnOnce(&mut Self)>(
         &mut self,

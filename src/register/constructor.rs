@@ -8,6 +8,16 @@ use std::sync::Arc;
 /// `Fn + Send + Sync + 'static`.
 ///
 /// Use it as a bound when you wrap [`Builder`](crate::Builder). It is not meant to be implemented.
+///
+/// ```
+/// use slotwire::{Builder, Constructor, Param};
+///
+/// fn plugin<A: Param>(services: &mut Builder, make: impl Constructor<A, Output = String>) {
+///     services.singleton(make).listed();
+/// }
+///
+/// plugin(&mut Builder::default(), || "metrics".to_owned());
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be used as a constructor",
     label = "expected a function or closure",
@@ -25,6 +35,19 @@ pub trait Constructor<Args>: Send + Sync + 'static {
 /// A function or closure of up to 16 [parameters](crate::Param), to be called once by `invoke`.
 ///
 /// Use it as a bound in your own framework. It is not meant to be implemented.
+///
+/// ```
+/// use slotwire::{Callable, Container, Dep, Param, ResolveError};
+///
+/// fn run_job<A: Param>(container: &Container, job: impl Callable<A, Output = u8>) -> Result<u8, ResolveError> {
+///     container.scope().invoke(job)
+/// }
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.scoped(|| 7_u8);
+/// assert_eq!(run_job(&services.build()?, |number: Dep<u8>| *number + 1)?, 8);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "`{Self}` cannot be invoked",
     label = "expected a function or closure of up to 16 parameters"

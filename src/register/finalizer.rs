@@ -37,6 +37,14 @@ impl Finalizer {
 }
 
 /// What a finalizer may return: `()` or `Result<(), E>`. It is not meant to be implemented.
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.value(1_u8).finalizer(|_| println!("done"));
+/// services.value(2_u16).finalizer(|_| std::io::Write::flush(&mut std::io::stdout()));
+/// services.build()?.close()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 #[diagnostic::on_unimplemented(
     message = "a finalizer cannot return `{Self}`",
     label = "expected `()` or `Result<(), E>`",

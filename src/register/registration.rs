@@ -17,6 +17,13 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 /// A service that has just been registered. Its methods add options, and it may be dropped.
+///
+/// ```
+/// # let mut services = slotwire::Container::builder();
+/// services.singleton(String::new).named("log").swappable().finalizer(|log| println!("{log}"));
+/// services.build()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Registration<'b, T: ?Sized> {
     builder: &'b mut Builder,
     index: usize,
@@ -107,6 +114,14 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
     }
 
     /// Yields to any other registration of the same key, made before or after this one.
+    ///
+    /// ```
+    /// # let mut services = slotwire::Container::builder();
+    /// services.value(30_u64); // The application's choice.
+    /// services.value(5_u64).as_default(); // A library's.
+    /// assert_eq!(*services.build()?.resolve::<u64>()?, 30);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn as_default(self) -> Self {
         self.with(|entry| entry.tier = Tier::Default)
     }
@@ -114,6 +129,14 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
     /// Takes the place of whatever else is registered as this type, or provides the same traits.
     ///
     /// The order of the two does not matter. Having nothing to replace is a mistake.
+    ///
+    /// ```
+    /// # let mut services = slotwire::Container::builder();
+    /// services.value("real");
+    /// services.value("mock").replacing();
+    /// assert_eq!(*services.build()?.resolve::<&str>()?, "mock");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn replacing(self) -> Self {
         self.with(|entry| entry.tier = Tier::Replacement)
     }
@@ -135,6 +158,22 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
     ///
     /// This is how a constructor that returns `Box<dyn Trait>` provides `dyn Trait`, and how an
     /// existing `Arc<U>` becomes the service `U`. Call it before adding finalizers or interfaces.
+    ///
+    /// ```
+    /// use slotwire::Dep;
+    ///
+    /// type Label = dyn std::fmt::Display + Send + Sync;
+    ///
+    /// fn choose(verbose: Dep<bool>) -> Box<Label> {
+    ///     if *verbose { Box::new("seven") } else { Box::new(7) }
+    /// }
+    ///
+    /// # let mut services = slotwire::Container::builder();
+    /// services.value(true);
+    /// services.singleton(choose).as_pointee();
+    /// assert_eq!(services.build()?.resolve::<Label>()?.to_string(), "seven");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn as_pointee<U>(self) -> Registration<'b, U>
     where
         T: Deref<Target = U> + Into<Arc<U>> + Sized,

@@ -49,9 +49,7 @@ impl Options {
             match flag.as_str() {
                 "--rounds" => options.rounds = number()?,
                 "--time" => options.time = Duration::from_millis(number()?.into()),
-                "--filter" => options
-                    .filters
-                    .extend(value()?.split(',').map(String::from)),
+                "--filter" => options.filters.extend(value()?.split(',').map(String::from)),
                 "--out" => options.out = value()?.into(),
                 "--list" => options.action = Action::List,
                 "--help" | "-h" => options.action = Action::Help,

@@ -33,11 +33,7 @@ static ALLOCATOR: Counting = Counting;
 fn main() -> serde_json::Result<()> {
     let mut counts = BTreeMap::new();
     for contender in contenders::all() {
-        for workload in contender
-            .workloads
-            .iter()
-            .filter(|workload| !workload.two_threads)
-        {
+        for workload in contender.workloads.iter().filter(|workload| !workload.two_threads) {
             let count = allocations::count(workload, || TOTAL.load(Ordering::Relaxed));
             counts.insert(contender.id_of(workload.name), count);
         }

@@ -82,10 +82,7 @@ impl Requests for App {
     #[inline]
     fn request(&self, sink: &mut impl Sink) {
         let Self { s0, s1, .. } = self;
-        let tx = &Tx {
-            s0,
-            state: Transaction::begin(),
-        };
+        let tx = &Tx { s0, state: Transaction::begin() };
         let (a, b) = (RepoA { s1, tx }, RepoB { s0, tx });
         let service = Service { s1, a, b };
         sink.value(Handler { s0, service });

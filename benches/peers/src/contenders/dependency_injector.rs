@@ -65,18 +65,12 @@ impl Scopes for App {
 
     #[inline]
     fn open(&self) -> Scope<'_> {
-        Scope {
-            child: self.pool.acquire(),
-            tx: None,
-        }
+        Scope { child: self.pool.acquire(), tx: None }
     }
 
     fn fill(&self, scope: &mut Scope<'_>) {
         let child = &scope.child;
-        let (s0, s1) = (
-            self.root.get::<S0>().unwrap(),
-            self.root.get::<S1>().unwrap(),
-        );
+        let (s0, s1) = (self.root.get::<S0>().unwrap(), self.root.get::<S1>().unwrap());
         let tx = share(child, Tx::new(s0.clone()));
         let a = share(child, RepoA::new(s1.clone(), tx.clone()));
         let b = share(child, RepoB::new(s0.clone(), tx.clone()));

@@ -30,10 +30,7 @@ struct Tx {
 #[dill::scope(dill::scopes::Transaction)]
 impl Tx {
     fn new(s0: Arc<S0>) -> Self {
-        Self {
-            s0,
-            state: Transaction::begin(),
-        }
+        Self { s0, state: Transaction::begin() }
     }
 }
 
@@ -111,10 +108,7 @@ impl Scopes for App {
 
     #[inline]
     fn open(&self) -> Catalog {
-        self.0
-            .builder_chained()
-            .add_value(TransactionCache::new())
-            .build()
+        self.0.builder_chained().add_value(TransactionCache::new()).build()
     }
 
     #[inline]

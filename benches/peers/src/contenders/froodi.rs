@@ -51,11 +51,7 @@ impl froodi::Scopes<1> for Level {
 impl From<Level> for ScopeData {
     fn from(level: Level) -> Self {
         use froodi::Scope;
-        Self {
-            priority: level.priority(),
-            name: level.name(),
-            is_skipped_by_default: false,
-        }
+        Self { priority: level.priority(), name: level.name(), is_skipped_by_default: false }
     }
 }
 

@@ -10,6 +10,7 @@ mod froodi;
 mod more_di;
 mod nject;
 mod shaku;
+mod slotwire;
 mod type_map;
 
 use crate::harness::Contender;
@@ -17,6 +18,7 @@ use crate::harness::Contender;
 /// Every contender, in the order of the report's rows.
 pub fn all() -> Vec<Contender> {
     vec![
+        slotwire::contender(),
         dependency_injector::contender(),
         dependency_injector::frozen_contender(),
         ferrous_di::contender(),

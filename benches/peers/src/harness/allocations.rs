@@ -22,10 +22,7 @@ pub fn count(workload: &Workload, total: impl Fn() -> u64) -> f64 {
         batch(ITERATIONS.into());
         made = total() - before;
     };
-    (workload.run)(Driver {
-        measure,
-        sample_time: Duration::ZERO,
-    });
+    (workload.run)(Driver { measure, sample_time: Duration::ZERO });
     made as f64 / f64::from(ITERATIONS * workload.operations)
 }
 
@@ -38,10 +35,7 @@ pub fn measure() -> io::Result<BTreeMap<String, f64>> {
         .stderr(Stdio::inherit())
         .output()?;
     if !output.status.success() {
-        return Err(io::Error::other(format!(
-            "counting allocations: {}",
-            output.status
-        )));
+        return Err(io::Error::other(format!("counting allocations: {}", output.status)));
     }
     Ok(serde_json::from_slice(&output.stdout)?)
 }

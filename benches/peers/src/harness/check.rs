@@ -41,10 +41,7 @@ fn since(before: (u64, u64)) -> (u64, u64) {
 fn assert_holds_singletons(id: &str, node: &Node, container: &impl Singletons) {
     for singleton in collect(|sink| container.all(sink)) {
         for held in node.find(singleton.name) {
-            assert_eq!(
-                held, &singleton,
-                "{id}: services hold the container's singletons"
-            );
+            assert_eq!(held, &singleton, "{id}: services hold the container's singletons");
         }
     }
 }
@@ -58,16 +55,9 @@ pub fn singletons<C: Singletons>(id: &str) {
 
     let eight = collect(|sink| container.eight(sink));
     assert_eq!(eight, all[..8], "{id}: singletons are made once");
-    let elsewhere = thread::scope(|scope| {
-        scope
-            .spawn(|| only(id, |sink| container.singleton(sink)))
-            .join()
-    });
-    assert_eq!(
-        elsewhere.ok().as_ref(),
-        Some(&all[0]),
-        "{id}: threads share a singleton"
-    );
+    let elsewhere =
+        thread::scope(|scope| scope.spawn(|| only(id, |sink| container.singleton(sink))).join());
+    assert_eq!(elsewhere.ok().as_ref(), Some(&all[0]), "{id}: threads share a singleton");
 }
 
 pub fn requests<C: Requests>(id: &str) {
@@ -78,19 +68,11 @@ pub fn requests<C: Requests>(id: &str) {
         let mut handlers = 0;
         container.request(&mut Inspect(&mut |handler| {
             handlers += 1;
-            assert_eq!(
-                handler.shape(),
-                HANDLER,
-                "{id}: the graph is the common one"
-            );
+            assert_eq!(handler.shape(), HANDLER, "{id}: the graph is the common one");
             assert_holds_singletons(id, &handler, &container);
             let tx = handler.find("Tx");
             assert_eq!(tx[0], tx[1], "{id}: both repos share one Tx");
-            assert_eq!(
-                tx[0].serial,
-                Some(before.0),
-                "{id}: each request has a new Tx"
-            );
+            assert_eq!(tx[0].serial, Some(before.0), "{id}: each request has a new Tx");
             assert_eq!(since(before), (1, 0), "{id}: Tx is live during the request");
         }));
         assert_eq!(handlers, 1, "{id}: a request resolves one Handler");
@@ -106,11 +88,7 @@ pub fn transients<C: Requests>(id: &str) {
     let mut jobs = 0;
     container.transient(&mut Inspect(&mut |first| {
         jobs += 1;
-        assert_eq!(
-            first.shape(),
-            "Job(S0, S1)",
-            "{id}: the graph is the common one"
-        );
+        assert_eq!(first.shape(), "Job(S0, S1)", "{id}: the graph is the common one");
         assert_holds_singletons(id, &first, &container);
         // The first is still alive, so a new one cannot have its address.
         let second = only(id, |sink| container.transient(sink));
@@ -135,20 +113,9 @@ pub fn scopes<C: Scopes>(id: &str) {
     });
     let get = |scope| only(id, |sink| C::scoped(scope, sink));
     let shape = get(&first).shape();
-    assert!(
-        shape == HANDLER || shape == "Tx(S0)",
-        "{id}: unexpected graph {shape}"
-    );
-    assert_eq!(
-        get(&first),
-        get(&first),
-        "{id}: a scope keeps its instances"
-    );
-    assert_ne!(
-        get(&first).find("Tx"),
-        get(&second).find("Tx"),
-        "{id}: scopes share no Tx"
-    );
+    assert!(shape == HANDLER || shape == "Tx(S0)", "{id}: unexpected graph {shape}");
+    assert_eq!(get(&first), get(&first), "{id}: a scope keeps its instances");
+    assert_ne!(get(&first).find("Tx"), get(&second).find("Tx"), "{id}: scopes share no Tx");
     assert_eq!(since(before), (2, 0), "{id}: each scope makes one Tx");
     C::close(first);
     C::close(second);

@@ -105,12 +105,7 @@ impl<C> Entry<C> {
         let taken = self.0.workloads.iter().any(|other| other.name == name);
         assert!(!taken, "{} is registered twice", self.0.id_of(name));
         let run = Box::new(run);
-        self.0.workloads.push(Workload {
-            name,
-            two_threads,
-            operations,
-            run,
-        });
+        self.0.workloads.push(Workload { name, two_threads, operations, run });
         self
     }
 
@@ -121,8 +116,7 @@ impl<C> Entry<C> {
 
     /// Adds the singleton workload of another container, under `name`.
     pub fn singleton_of<D: Singletons>(self, name: &'static str) -> Self {
-        self.checked_by(check::singletons::<D>)
-            .on_one_thread(name, 1, singleton::<D>)
+        self.checked_by(check::singletons::<D>).on_one_thread(name, 1, singleton::<D>)
     }
 
     /// Adds the eight-singleton workload of another container, under `name`.
@@ -133,8 +127,7 @@ impl<C> Entry<C> {
 
     /// Adds the request workload of another container, under `name`.
     pub fn request_of<D: Requests>(self, name: &'static str) -> Self {
-        self.checked_by(check::requests::<D>)
-            .on_one_thread(name, 1, request::<D>)
+        self.checked_by(check::requests::<D>).on_one_thread(name, 1, request::<D>)
     }
 
     fn on_one_thread<D: Singletons>(
@@ -153,13 +146,11 @@ impl<C> Entry<C> {
 impl<C: Singletons> Entry<C> {
     /// Adds singleton, on one thread and two, and eight in turn.
     pub fn singletons(self) -> Self {
-        self.singleton_of::<C>(names::SINGLETON)
-            .eight_of::<C>(names::EIGHT)
-            .on_two_threads(
-                names::SINGLETON_SHARED,
-                names::SINGLETON_OWN,
-                singleton::<C>,
-            )
+        self.singleton_of::<C>(names::SINGLETON).eight_of::<C>(names::EIGHT).on_two_threads(
+            names::SINGLETON_SHARED,
+            names::SINGLETON_OWN,
+            singleton::<C>,
+        )
     }
 
     /// Adds request, on one thread and two, and transient.
@@ -180,17 +171,15 @@ impl<C: Singletons> Entry<C> {
     where
         C: Scopes,
     {
-        let entry = self
-            .checked_by(check::scopes::<C>)
-            .workload(names::SCOPED, |driver| {
-                let container = warm::<C>();
-                let mut scope = container.open();
-                container.fill(&mut scope);
-                let open = &scope;
-                C::scoped(open, &mut Discard);
-                driver.run(move || C::scoped(black_box(open), &mut Discard));
-                C::close(scope);
-            });
+        let entry = self.checked_by(check::scopes::<C>).workload(names::SCOPED, |driver| {
+            let container = warm::<C>();
+            let mut scope = container.open();
+            container.fill(&mut scope);
+            let open = &scope;
+            C::scoped(open, &mut Discard);
+            driver.run(move || C::scoped(black_box(open), &mut Discard));
+            C::close(scope);
+        });
         if !C::CAN_BE_EMPTY {
             return entry;
         }

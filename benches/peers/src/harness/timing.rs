@@ -28,12 +28,7 @@ pub fn selected<'a>(
 ) -> impl Iterator<Item = (&'a Contender, &'a Workload)> {
     contenders
         .iter()
-        .flat_map(|contender| {
-            contender
-                .workloads
-                .iter()
-                .map(move |workload| (contender, workload))
-        })
+        .flat_map(|contender| contender.workloads.iter().map(move |workload| (contender, workload)))
         .filter(|(contender, workload)| options.selects(&contender.id_of(workload.name)))
 }
 
@@ -57,17 +52,11 @@ fn measure_into(
         eprintln!("round {round} of {}", options.rounds);
         let directory = scratch.join(round.to_string());
         let mut child = Command::new(&program);
-        child
-            .args(env::args_os().skip(1))
-            .arg(ROUND_FLAG)
-            .arg(&directory);
+        child.args(env::args_os().skip(1)).arg(ROUND_FLAG).arg(&directory);
         let output = child.output()?;
         if !output.status.success() {
             let log = String::from_utf8_lossy(&output.stderr);
-            return Err(io::Error::other(format!(
-                "round {round}: {}\n{log}",
-                output.status
-            )));
+            return Err(io::Error::other(format!("round {round}: {}\n{log}", output.status)));
         }
         rounds.push(directory);
     }
@@ -85,9 +74,7 @@ fn measure_into(
 /// The child's side: measures each selected workload once, leaving criterion's files in `directory`.
 pub fn run_round(contenders: &[Contender], options: &Options, directory: &Path) {
     // glibc's allocator skips its locks until a second thread has existed.
-    thread::spawn(|| ())
-        .join()
-        .expect("an empty thread cannot panic");
+    thread::spawn(|| ()).join().expect("an empty thread cannot panic");
 
     let mut criterion = Criterion::default()
         .without_plots()
@@ -106,10 +93,7 @@ pub fn run_round(contenders: &[Contender], options: &Options, directory: &Path) 
             group.sampling_mode(SamplingMode::Flat);
             group.bench_function(workload.name, |bencher| bencher.iter_custom(&mut *batch));
         };
-        (workload.run)(Driver {
-            measure,
-            sample_time: options.time / SAMPLES,
-        });
+        (workload.run)(Driver { measure, sample_time: options.time / SAMPLES });
     }
 }
 
@@ -118,9 +102,7 @@ fn read_median(directory: &Path) -> io::Result<f64> {
     let missing = || io::Error::other(format!("criterion left no median in {}", path.display()));
     let text = fs::read(&path).map_err(|_| missing())?;
     let estimates: serde_json::Value = serde_json::from_slice(&text)?;
-    estimates["median"]["point_estimate"]
-        .as_f64()
-        .ok_or_else(missing)
+    estimates["median"]["point_estimate"].as_f64().ok_or_else(missing)
 }
 
 /// Noise only slows one thread down, so the minimum is the best estimate. It can speed two threads

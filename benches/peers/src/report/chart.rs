@@ -14,10 +14,7 @@ const INK: &str = "#1f2328";
 const FAINT_INK: &str = "#59636e";
 
 const PANELS: [(&str, &str); 2] = [
-    (
-        names::REQUEST,
-        "One request: open a scope, resolve five services, close",
-    ),
+    (names::REQUEST, "One request: open a scope, resolve five services, close"),
     (names::SINGLETON, "Warm get of a singleton"),
 ];
 
@@ -32,10 +29,7 @@ fn style(kind: Kind) -> (&'static str, &'static str) {
 }
 
 pub fn render(results: &Results<'_>) -> String {
-    let mut canvas = Canvas {
-        body: String::new(),
-        y: MARGIN + 14,
-    };
+    let mut canvas = Canvas { body: String::new(), y: MARGIN + 14 };
     for (workload, title) in PANELS {
         canvas.panel(results, workload, title);
     }
@@ -77,44 +71,24 @@ impl Canvas {
         self.text(WIDTH - MARGIN, &faint, "shorter is faster");
         self.y += ROW + 6;
         for (contender, nanos) in bars {
-            let weight = if contender.kind == Kind::Subject {
-                r#" font-weight="bold""#
-            } else {
-                ""
-            };
+            let weight =
+                if contender.kind == Kind::Subject { r#" font-weight="bold""# } else { "" };
             // At least a sliver, so that the colour shows.
             let length = (nanos / slowest * LONGEST_BAR).round().max(2.0) as u32;
             let label = contender.label.replace('`', "");
-            self.text(
-                BAR_START - 10,
-                &format!(r#" text-anchor="end"{weight}"#),
-                &label,
-            );
+            self.text(BAR_START - 10, &format!(r#" text-anchor="end"{weight}"#), &label);
             self.bar(BAR_START, length, contender.kind);
-            self.text(
-                BAR_START + length + 6,
-                weight,
-                &format!("{} ns", format_nanos(nanos)),
-            );
+            self.text(BAR_START + length + 6, weight, &format!("{} ns", format_nanos(nanos)));
             self.y += ROW;
         }
         self.y += ROW - 4;
     }
 
     fn legend(&mut self, results: &Results<'_>) {
-        let kinds = [
-            Kind::Subject,
-            Kind::RunTime,
-            Kind::CompileTime,
-            Kind::Baseline,
-        ];
+        let kinds = [Kind::Subject, Kind::RunTime, Kind::CompileTime, Kind::Baseline];
         let mut x = MARGIN;
         for kind in kinds {
-            if results
-                .contenders
-                .iter()
-                .any(|contender| contender.kind == kind)
-            {
+            if results.contenders.iter().any(|contender| contender.kind == kind) {
                 let (label, _) = style(kind);
                 self.bar(x, 14, kind);
                 self.text(x + 20, "", label);
@@ -140,9 +114,7 @@ impl Canvas {
 }
 
 fn escape(text: &str) -> String {
-    text.replace('&', "&amp;")
-        .replace('<', "&lt;")
-        .replace('>', "&gt;")
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }
 
 #[cfg(test)]
@@ -152,15 +124,9 @@ mod tests {
 
     #[test]
     fn labels_are_escaped() {
-        let contenders = [Entry::<()>::new("x", Kind::Subject)
-            .label("`&Arc<T>`")
-            .finish()];
+        let contenders = [Entry::<()>::new("x", Kind::Subject).label("`&Arc<T>`").finish()];
         let nanos = [("x/request".to_owned(), 1.0)].into();
-        let svg = render(&Results {
-            contenders: &contenders,
-            nanos,
-            allocations: [].into(),
-        });
+        let svg = render(&Results { contenders: &contenders, nanos, allocations: [].into() });
         assert!(svg.contains(">&amp;Arc&lt;T&gt;<"));
     }
 }

@@ -13,10 +13,7 @@ pub fn write(directory: &Path, tables: &str, chart: &str) -> io::Result<()> {
         other => other?,
     };
     let page = splice(&page, tables).ok_or_else(|| {
-        io::Error::other(format!(
-            "{} needs {BEGIN} followed by {END}",
-            path.display()
-        ))
+        io::Error::other(format!("{} needs {BEGIN} followed by {END}", path.display()))
     })?;
     fs::write(path, page)?;
     fs::write(directory.join("performance.svg"), chart)

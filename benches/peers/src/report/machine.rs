@@ -6,11 +6,7 @@ pub fn describe() -> String {
     let cores = thread::available_parallelism().map_or(1, usize::from);
     let cpu = cpu().unwrap_or_else(|| "an unknown CPU".to_owned());
     let rustc = env!("PEERS_RUSTC");
-    format!(
-        "{cpu}, {cores} cores, {} {}, {rustc}",
-        consts::ARCH,
-        consts::OS
-    )
+    format!("{cpu}, {cores} cores, {} {}, {rustc}", consts::ARCH, consts::OS)
 }
 
 fn cpu() -> Option<String> {

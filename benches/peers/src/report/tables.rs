@@ -31,16 +31,10 @@ const ONE_THREAD: &[Column] = &[
 const TWO_THREADS: &[Column] = &[
     ("singleton, shared", Cell::Time(names::SINGLETON_SHARED)),
     ("one each", Cell::Time(names::SINGLETON_OWN)),
-    (
-        "ratio",
-        Cell::Ratio(names::SINGLETON_SHARED, names::SINGLETON_OWN),
-    ),
+    ("ratio", Cell::Ratio(names::SINGLETON_SHARED, names::SINGLETON_OWN)),
     ("request, shared", Cell::Time(names::REQUEST_SHARED)),
     ("one each", Cell::Time(names::REQUEST_OWN)),
-    (
-        "ratio",
-        Cell::Ratio(names::REQUEST_SHARED, names::REQUEST_OWN),
-    ),
+    ("ratio", Cell::Ratio(names::REQUEST_SHARED, names::REQUEST_OWN)),
 ];
 
 pub fn render(results: &Results<'_>, options: &Options) -> String {
@@ -58,24 +52,12 @@ pub fn render(results: &Results<'_>, options: &Options) -> String {
              use one container (shared), or as a control each has its own.",
             comparison(results, TWO_THREADS),
         ),
-        section(
-            "Further workloads",
-            "On one thread, per operation.",
-            extras(results),
-        ),
-        section(
-            "Targets",
-            "Each ratio divides two figures of this run.",
-            targets(results),
-        ),
+        section("Further workloads", "On one thread, per operation.", extras(results)),
+        section("Targets", "Each ratio divides two figures of this run.", targets(results)),
         // A filtered run is for tuning, where the notes only push the figures off the screen.
         options.filters.is_empty().then(|| notes(results)),
     ];
-    sections
-        .into_iter()
-        .flatten()
-        .collect::<Vec<_>>()
-        .join("\n")
+    sections.into_iter().flatten().collect::<Vec<_>>().join("\n")
 }
 
 fn preamble(options: &Options) -> String {
@@ -98,18 +80,9 @@ fn section(title: &str, caption: &str, table: Option<String>) -> Option<String> 
 /// The first `text_columns` align left and the rest right. No rows make no table.
 fn table(headings: &[&str], text_columns: usize, rows: Vec<Vec<String>>) -> Option<String> {
     let rule: String = (0..headings.len())
-        .map(|column| {
-            if column < text_columns {
-                "---|"
-            } else {
-                "--:|"
-            }
-        })
+        .map(|column| if column < text_columns { "---|" } else { "--:|" })
         .collect();
-    let body: String = rows
-        .iter()
-        .map(|row| format!("| {} |\n", row.join(" | ")))
-        .collect();
+    let body: String = rows.iter().map(|row| format!("| {} |\n", row.join(" | "))).collect();
     (!rows.is_empty()).then(|| format!("| {} |\n|{rule}\n{body}", headings.join(" | ")))
 }
 
@@ -132,10 +105,7 @@ impl Cell {
             Self::Time(workload) => time(workload).map(format_nanos),
             Self::Allocations(workload) => {
                 time(workload)?;
-                results
-                    .allocations
-                    .get(&contender.id_of(workload))
-                    .map(f64::to_string)
+                results.allocations.get(&contender.id_of(workload)).map(f64::to_string)
             }
             Self::Ratio(over, under) => Some(format!("{:.2}×", time(over)? / time(under)?)),
         }
@@ -146,9 +116,7 @@ fn comparison(results: &Results<'_>, columns: &[Column]) -> Option<String> {
     let mut headings = vec![""];
     headings.extend(columns.iter().map(|(heading, _)| *heading));
     let rows = results.contenders.iter().filter_map(|contender| {
-        let cells = columns
-            .iter()
-            .map(|(_, cell)| cell.text(results, contender));
+        let cells = columns.iter().map(|(_, cell)| cell.text(results, contender));
         let mut row = vec![title(contender)];
         row.extend(cells.map(|cell| cell.unwrap_or_else(|| ABSENT.to_owned())));
         row[1..].iter().any(|cell| cell != ABSENT).then_some(row)
@@ -179,11 +147,7 @@ fn extras(results: &Results<'_>) -> Option<String> {
 
 fn targets(results: &Results<'_>) -> Option<String> {
     let rows = TARGETS.iter().map(|target| {
-        let (unit, decimals) = if target.is_ratio() {
-            ("×", 3)
-        } else {
-            ("", 2)
-        };
+        let (unit, decimals) = if target.is_ratio() { ("×", 3) } else { ("", 2) };
         let measured = target.measured(results);
         let verdict = match measured {
             None => "not run",
@@ -193,25 +157,16 @@ fn targets(results: &Results<'_>) -> Option<String> {
         vec![
             target.what.to_owned(),
             target.reference(results),
-            measured.map_or(ABSENT.to_owned(), |figure| {
-                format!("{figure:.decimals$}{unit}")
-            }),
+            measured.map_or(ABSENT.to_owned(), |figure| format!("{figure:.decimals$}{unit}")),
             format!("{}{unit}", target.limit),
             verdict.to_owned(),
         ]
     });
-    table(
-        &["slotwire", "against", "measured", "at most", "result"],
-        2,
-        rows.collect(),
-    )
+    table(&["slotwire", "against", "measured", "at most", "result"], 2, rows.collect())
 }
 
 fn notes(results: &Results<'_>) -> String {
-    let noted = results
-        .contenders
-        .iter()
-        .filter(|contender| !contender.notes.is_empty());
+    let noted = results.contenders.iter().filter(|contender| !contender.notes.is_empty());
     let rows = noted.map(|contender| vec![title(contender), contender.notes.join(" ")]);
     let table = table(&["", "notes"], 2, rows.collect()).unwrap_or_default();
     format!("### How each contender is used\n\n{table}")

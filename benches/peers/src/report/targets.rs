@@ -22,12 +22,7 @@ enum Against {
 }
 
 const fn target(what: &'static str, id: &'static str, against: Against, limit: f64) -> Target {
-    Target {
-        what,
-        id,
-        against,
-        limit,
-    }
+    Target { what, id, against, limit }
 }
 
 #[rustfmt::skip]
@@ -61,10 +56,7 @@ impl Target {
 
     /// What the row is compared with, naming the winner where there is a choice.
     pub fn reference(&self, results: &Results<'_>) -> String {
-        let winner = self
-            .fastest(results)
-            .map(|(id, _)| format!(": `{id}`"))
-            .unwrap_or_default();
+        let winner = self.fastest(results).map(|(id, _)| format!(": `{id}`")).unwrap_or_default();
         match self.against {
             Row(id) => format!("`{id}`"),
             FastestOf(_) => format!("fastest peer that checks{winner}"),
@@ -112,15 +104,8 @@ mod tests {
     #[test]
     fn a_ratio_needs_every_run_time_peer_and_uses_the_fastest() {
         let contenders = contenders::all();
-        let nanos = contenders
-            .iter()
-            .map(|peer| (peer.id_of(names::REQUEST), 800.0))
-            .collect();
-        let mut results = Results {
-            contenders: &contenders,
-            nanos,
-            allocations: [].into(),
-        };
+        let nanos = contenders.iter().map(|peer| (peer.id_of(names::REQUEST), 800.0)).collect();
+        let mut results = Results { contenders: &contenders, nanos, allocations: [].into() };
         for (id, nanos) in [("slotwire", 100.0), ("dill", 400.0), ("nject", 2.0)] {
             results.nanos.insert(format!("{id}/request"), nanos);
         }
