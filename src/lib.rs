@@ -1,4 +1,52 @@
 //! A fast run-time dependency-injection container with checked wiring and ordered cleanup.
+//!
+//! ```
+//! use slotwire::{Container, Dep};
+//!
+//! struct Db;
+//! struct User(&'static str);
+//! struct Session {
+//!     db: Dep<Db>,
+//!     user: Dep<User>,
+//! }
+//!
+//! let mut services = Container::builder();
+//! services.singleton(|| Db);
+//! services.input::<User>();
+//! services
+//!     .scoped(|db: Dep<Db>, user: Dep<User>| Session { db, user })
+//!     .finalizer(|session| println!("{} is done", session.user.0));
+//! let container = services.build()?; // Reports every wiring mistake at once.
+//!
+//! let scope = container.scope();
+//! scope.provide(User("admin"))?;
+//! assert_eq!(scope.get::<Session>()?.user.0, "admin");
+//! scope.close()?; // Newest first, and every error is reported.
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! | To | See |
+//! |---|---|
+//! | register services | [`Builder`], and the options of a [`Registration`] |
+//! | say what a constructor needs | [`Param`] |
+//! | choose what happens to captive dependencies | [`Rules`] |
+//! | resolve, warm up and shut down | [`Container`] |
+//! | run a unit of work and clean up after it | [`Scope`], [`Outcome`] |
+//! | replace a singleton at run time | [`Container::swap`], [`Swap`], [`Handle`] |
+//! | read or draw the wiring | [`Graph`] |
+//!
+//! The manual is in the package's `docs` folder.
+//!
+//! # Features
+//!
+//! None is on by default.
+//!
+//! | Feature | Adds |
+//! |---|---|
+//! | `derive` | `#[derive(Service)]` and `Builder::add` |
+//! | `tokio` | The current runtime as the [spawner](Builder::spawner) of async finalizers |
+//! | `tower`, `axum`, `actix-web` | A scope per request, in the modules `tower`, `axum` and `actix` |
+//! | `tracing` | Spans for construction, closing and swaps |
 
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations, clippy::undocumented_unsafe_blocks)]
@@ -49,3 +97,18 @@ pub use web::axum;
 pub use web::checked::support as __checked_support;
 #[cfg(feature = "tower")]
 pub use web::tower;
+
+/// Compiles and runs the Rust blocks of the README and the manual.
+#[cfg(all(doctest, feature = "derive"))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/services.md")]
+    struct Services;
+    #[doc = include_str!("../docs/scopes.md")]
+    struct Scopes;
+    #[doc = include_str!("../docs/swapping.md")]
+    struct Swapping;
+    #[doc = include_str!("../docs/testing.md")]
+    struct Testing;
+}
