@@ -9,7 +9,9 @@ use crate::resolve::{self, Found, Injector, Wanted};
 use crate::state::{Root, ScopeRef, Site};
 use std::error::Error;
 use std::fmt;
+use std::future::poll_fn;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::pin::Pin;
 use std::sync::{Arc, Weak};
 
 /// One unit of work, such as a request. It owns its scoped services and its inputs.
@@ -155,7 +157,16 @@ impl Scope {
         self,
         ending: impl Into<Ending>,
     ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
-        close::close_scope_async(self.0, ending.into())
+        let mut closing = self.close_unless_closed(ending.into());
+        poll_fn(move |cx| Pin::new(&mut closing).poll(cx).map_ok(drop))
+    }
+
+    /// Yields false if another close had begun first, with an outcome of its own.
+    pub(crate) fn close_unless_closed(
+        self,
+        ending: Ending,
+    ) -> impl Future<Output = Result<bool, CloseError>> + Send + Unpin + 'static {
+        close::close_scope_async(self.0, ending)
     }
 }
 

@@ -20,40 +20,58 @@ pub(crate) fn close_scope(scope: ScopeRef, ending: Ending) -> Result<(), CloseEr
     fn run(job: Box<Job>) -> Result<(), CloseError> {
         CloseError::check(job.run())
     }
-    begin_scope(scope, &ending).map_or(Ok(()), run)
+    match begin_scope(scope, &ending) {
+        Begun::Continues(job) => run(job),
+        Begun::Done | Begun::Earlier => Ok(()),
+    }
 }
 
+/// Yields false if another close had begun first.
+///
 /// `Unpin`, so that a caller can poll it on the stack and box it only if it has to wait.
 pub(crate) fn close_scope_async(
     scope: ScopeRef,
     ending: Ending,
-) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
+) -> impl Future<Output = Result<bool, CloseError>> + Send + Unpin + 'static {
     let (mut scope, mut running) = (Some(scope), None);
     poll_fn(move |cx| {
         if let Some(scope) = scope.take() {
-            // Boxed, so that the common case keeps a small future.
-            running = begin_scope(scope, &ending).map(|job| Box::pin(job.run_async()));
+            match begin_scope(scope, &ending) {
+                // Boxed, so that the common case keeps a small future.
+                Begun::Continues(job) => running = Some(Box::pin(job.run_async())),
+                Begun::Done => {}
+                Begun::Earlier => return Poll::Ready(Ok(false)),
+            }
         }
         match &mut running {
-            Some(job) => job.as_mut().poll(cx).map(CloseError::check),
-            None => Poll::Ready(Ok(())),
+            Some(job) => job.as_mut().poll(cx).map(CloseError::check).map_ok(|()| true),
+            None => Poll::Ready(Ok(true)),
         }
     })
 }
 
 pub(crate) fn abandon_scope(scope: ScopeRef) {
-    if let Some(job) = begin_scope(scope, &Outcome::Abandoned.into()) {
+    if let Begun::Continues(job) = begin_scope(scope, &Outcome::Abandoned.into()) {
         job.run_for_hook();
     }
 }
 
-/// Returns a job unless the close has gone through, with nothing to report.
+enum Begun {
+    /// The close has gone through, with nothing to report.
+    Done,
+    Continues(Box<Job>),
+    /// By someone else.
+    Earlier,
+}
+
 #[inline(never)]
-fn begin_scope(scope: ScopeRef, ending: &Ending) -> Option<Box<Job>> {
+fn begin_scope(scope: ScopeRef, ending: &Ending) -> Begun {
     match scope.close_alone() {
-        Alone::Closed => None,
-        Alone::Closing(closer) => dispose_alone(closer, ending),
-        Alone::No(scope) => begin_shared(scope, ending),
+        Alone::Closed => Begun::Done,
+        Alone::Closing(closer) => {
+            dispose_alone(closer, ending).map_or(Begun::Done, Begun::Continues)
+        }
+        Alone::No(scope) => begin_shared(scope, ending).map_or(Begun::Earlier, Begun::Continues),
     }
 }
 

@@ -37,6 +37,7 @@ pub(crate) struct Job {
     unblocked: Vec<Realm>,
     /// Closes that this job has parked for the container's `close_async`.
     deferred: Vec<Realm>,
+    has_deferred_root: bool,
     pub(super) failures: Vec<CloseFailure>,
     alarm: Alarm,
     waiting_since: Option<Instant>,
@@ -71,6 +72,7 @@ impl Job {
             frames: Vec::new(),
             unblocked: Vec::new(),
             deferred: Vec::new(),
+            has_deferred_root: false,
             failures: Vec::new(),
             alarm: Alarm::default(),
             waiting_since: None,
@@ -219,6 +221,12 @@ impl Job {
             (has_children, has_claims)
         });
         wake_all(wakers);
+        // A child that someone else was closing may have been deferred since it was passed over.
+        if let (Realm::Root(_), None, Some((true, _))) = (&realm, waker, obstacles)
+            && !mem::replace(&mut self.has_deferred_root, true)
+        {
+            self.deferred.push(realm.clone());
+        }
         match (obstacles.expect("an unfinished close"), waker, self.frames.last_mut()) {
             ((false, false), _, Some(frame)) => frame.start(&self.root),
             ((true, _), Some(_), Some(frame)) => frame.children = realm.children(),

@@ -69,14 +69,20 @@ impl Room<'_> {
     /// The room, made now if need be. `None` if a node of this layout cannot have it.
     #[inline(never)]
     pub(super) fn take(self, layout: Layout) -> Option<NonNull<Header>> {
-        if let Some(room) = self.existing() {
-            // SAFETY: (1).
-            let own = unsafe { (*room.as_ptr()).layout };
-            return (own.size() >= layout.size() && own.align() >= layout.align()).then_some(room);
+        // SAFETY: (1).
+        let old = self.existing().map(|room| (room, unsafe { (*room.as_ptr()).layout }));
+        let (old_size, old_align) = old.map_or((0, 0), |(_, old)| (old.size(), old.align()));
+        if old_size >= layout.size() && old_align >= layout.align() {
+            return self.existing();
         }
-        let bytes = self.rooms.bytes.get() + layout.size();
+        // An input's room is too small if it has so far only passed on a parent's value.
+        let bytes = self.rooms.bytes.get() - old_size + layout.size();
         if layout.size() > MAX_ROOM || bytes > MAX_TOTAL {
             return None;
+        }
+        if let Some((room, layout)) = old {
+            // SAFETY: (1), (3). It is replaced below.
+            unsafe { alloc::dealloc(room.as_ptr().cast(), layout) }
         }
         let room = header::allocate(layout, Home::Room);
         // SAFETY: the memory is new. This establishes (1).

@@ -200,7 +200,12 @@ pub(super) async fn asynchronously(
     trail::enter(site, asked, id, |_| Ok(()))?;
     let relay = Arc::new(Relay::default());
     match site.book(id, Arc::downgrade(&relay)) {
-        Ok(booking) => relay.run(Box::pin(under_booking(booking, asked, id))).await,
+        Ok(booking) => {
+            // A waiter may poll it on another thread, where no trail shows who asked for it.
+            let has_cell = site.plan().slot(id).store != Store::Transient;
+            let _listed = has_cell.then(|| wait::list(site, asked, id)).transpose()?;
+            relay.run(Box::pin(under_booking(booking, asked, id))).await
+        }
         Err(Refusal::Busy) => wait::for_claim(site, asked, id).await.map(|()| None),
         Err(Refusal::Closed) => Err(errors::closed(site.plan(), asked)),
     }

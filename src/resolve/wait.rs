@@ -20,7 +20,7 @@ per_process! {
     static WAITS: Mutex<Vec<Arc<Wait>>> = Mutex::default();
 }
 
-struct Listed(Arc<Wait>);
+pub(super) struct Listed(Arc<Wait>);
 
 impl Drop for Listed {
     fn drop(&mut self) {
@@ -28,7 +28,11 @@ impl Drop for Listed {
     }
 }
 
-fn list(site: Site<'_>, asked: SlotId, slot: SlotId) -> Result<Option<Listed>, ResolveError> {
+pub(super) fn list(
+    site: Site<'_>,
+    asked: SlotId,
+    slot: SlotId,
+) -> Result<Option<Listed>, ResolveError> {
     let Some((holds, path)) = trail::held_cells(site, asked, slot) else {
         return Ok(None);
     };

@@ -43,7 +43,7 @@ pub(super) struct RequestScope<R> {
 
 enum State {
     Open(Scope),
-    Closing(Pin<Box<dyn Future<Output = Result<(), CloseError>> + Send>>),
+    Closing(Pin<Box<dyn Future<Output = Result<bool, CloseError>> + Send>>),
     Closed,
 }
 
@@ -71,14 +71,9 @@ impl<R> RequestScope<R> {
     /// Drives the close. Pass the same `outcome` until it is ready. Errors go to the hook.
     pub(super) fn poll_close(&mut self, outcome: Outcome, cx: &mut Context<'_>) -> Poll<Verdict> {
         let closed = match std::mem::replace(&mut self.state, State::Closed) {
-            // A second close does nothing and returns `Ok`, which must not pass for a commit.
-            State::Open(scope) if outcome == Outcome::Success && !scope.is_open() => {
-                self.report(&*Box::<dyn Error + Send + Sync>::from(CLOSED_EARLY));
-                return Poll::Ready(Verdict::Void);
-            }
             State::Open(scope) => {
                 // Only a close that has to wait is boxed.
-                let mut closing = scope.close_async_with(self.ending(outcome));
+                let mut closing = scope.close_unless_closed(self.ending(outcome));
                 let poll = Pin::new(&mut closing).poll(cx);
                 if poll.is_pending() {
                     self.state = State::Closing(Box::pin(closing));
@@ -94,8 +89,12 @@ impl<R> RequestScope<R> {
             }
             State::Closed => panic!("a request's scope was polled after it had closed"),
         };
-        let failed = ready!(closed).inspect_err(|error| self.report(error)).is_err();
-        let is_void = failed && outcome == Outcome::Success;
+        let closed = ready!(closed).inspect_err(|error| self.report(error));
+        // A second close does nothing, which must not pass for a commit.
+        let is_void = outcome == Outcome::Success && !matches!(closed, Ok(true));
+        if is_void && closed.is_ok() {
+            self.report(&*Box::<dyn Error + Send + Sync>::from(CLOSED_EARLY));
+        }
         Poll::Ready(if is_void { Verdict::Void } else { Verdict::Stands })
     }
 
