@@ -39,6 +39,6 @@ for target in "${targets[@]}"; do
     # A graph alone takes about 100 bytes, so inputs may be long from the start.
     cargo +nightly fuzz run --sanitizer address --debug-assertions --codegen-units 16 "$target" -- \
         -max_total_time="$seconds" -max_len=1024 -len_control=0 -timeout=60 \
-        -verbosity=0 -print_funcs=0 -print_final_stats=1
+        -verbosity=0 -print_funcs=0 -print_final_stats=1 2>&1 | sed '/ # Uses: [0-9]*$/d; /^######/d'
 done
 echo "fuzz: passed: ${targets[*]}"
