@@ -168,6 +168,17 @@ fn a_shutdown_waits_for_scopes_of_every_version() {
 }
 
 #[test]
+fn a_sync_checked_swap_refuses_async_dependents_and_keeps_the_old_version() {
+    let (mut services, _) = rig();
+    services.value(1_u8).swappable();
+    services.async_singleton(|byte: Dep<u8>| async move { ok(u16::from(*byte)) });
+    let container = services.build();
+    let error = refused(container.swapping().value(2_u8).publish_checked(), Kind::NeedsAsync);
+    assert_mentions(&error, &["`u16`", "publish_checked_async"]);
+    assert_eq!(*container.get::<u8>().unwrap(), 1);
+}
+
+#[test]
 fn a_replaced_value_waits_for_a_dependent_that_an_earlier_swap_is_still_finalizing() {
     let (mut services, log) = rig();
     services.value(log.make::<A>(())).swappable().finalizer(|a| a.finalize());
