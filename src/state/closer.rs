@@ -69,9 +69,9 @@ impl WeakScope {
     pub(super) fn begin_close(&self, books: &mut Books) -> Option<ScopeCloser> {
         let begin =
             |state: u64| (state & CLOSING == 0).then_some((state | CLOSING | NOTED) + HANDLE);
-        // Pairs with the drops of handles and leases, whose work the close takes over.
+        // Relaxed, because `contend` below acquires the work of earlier handles and leases.
         check_handles(
-            self.block.state.try_update(Ordering::Acquire, Ordering::Relaxed, begin).ok()?,
+            self.block.state.try_update(Ordering::Relaxed, Ordering::Relaxed, begin).ok()?,
         );
         // SAFETY: a scope that is watched and not closing has a handle, and this one was added.
         let scope = unsafe { ScopeRef::another(&self.block) };
