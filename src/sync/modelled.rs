@@ -58,6 +58,12 @@ impl AtomicU64 {
         value
     }
 
+    #[track_caller]
+    pub(crate) fn store(&self, value: u64, order: Ordering) {
+        self.atomic.store(value, order);
+        self.newest.store(value, Ordering::Relaxed);
+    }
+
     read_modify_write! {
         fetch_add => u64::wrapping_add,
         fetch_sub => u64::wrapping_sub,

@@ -119,6 +119,21 @@ fn a_singleton_borrowed_through_a_closed_scope_outlasts_the_container() {
 }
 
 #[test]
+fn the_last_of_two_closed_scopes_drops_the_singleton_that_the_other_borrowed() {
+    model(Preemptions(3), || {
+        let container = layered();
+        let (borrower, other) = (container.scope(), container.scope());
+        let base = borrower.get::<Base>().unwrap();
+        container.close().unwrap();
+        let thread = spawn(move || drop(other));
+        base.touch();
+        drop(borrower);
+        thread.join().unwrap();
+        assert_eq!(dropped(), ["Base"]);
+    });
+}
+
+#[test]
 fn two_closes_of_a_scope_finalize_once() {
     model(Preemptions(2), || {
         let container = layered();

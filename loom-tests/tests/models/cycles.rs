@@ -38,3 +38,25 @@ fn a_scoped_cycle_across_two_threads_is_an_error() {
         both_ends_of_a_cycle_get_an_error(&container.scope());
     });
 }
+
+#[test]
+fn a_cycle_across_two_tasks_is_an_error() {
+    model(Preemptions(2), || {
+        let container = container(|services| {
+            services.async_singleton(|right: Lazy<Right>| async move {
+                yield_once().await;
+                right.get_async().await.map(Left::on)
+            });
+            services.async_singleton(|left: Lazy<Left>| async move {
+                yield_once().await;
+                left.get_async().await.map(Right::on)
+            });
+        });
+        let (left, right) = race(
+            || block_on(container.get_async::<Left>()).err(),
+            || block_on(container.get_async::<Right>()).err(),
+        );
+        assert_is_a_cycle(left);
+        assert_is_a_cycle(right);
+    });
+}

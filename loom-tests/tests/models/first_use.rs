@@ -250,3 +250,20 @@ fn one_of_two_racing_inputs_is_accepted() {
         assert_eq!(finalized(), ["Base"]);
     });
 }
+
+#[test]
+fn an_input_provided_during_a_request_outlives_a_dependent_that_never_reads_it() {
+    model(Preemptions(2), || {
+        let container = container(|services| {
+            services.input::<Base>().finalizer(Base::finalize);
+            services.scoped(Top::new).depends_on(Key::of::<Base>()).finalizer(Top::finalize);
+        });
+        let scope = container.scope();
+        let (too_early, ()) =
+            race(|| scope.get::<Top>().err(), || scope.provide(Base::new()).unwrap());
+        assert!(too_early.is_none_or(|error| error.kind() == ResolveErrorKind::MissingInput));
+        scope.get::<Top>().unwrap();
+        scope.close().unwrap();
+        assert_eq!(finalized(), ["Top", "Base"]);
+    });
+}

@@ -22,10 +22,11 @@ fn used_scope(container: &Container) -> Scope {
     scope
 }
 
-/// Those that a close returned, and those that went to the hook.
-fn failures(closed: Result<(), CloseError>) -> Vec<CloseFailureKind> {
+/// Those that closes returned, and those that went to the hook.
+fn failures(closed: &[Result<(), CloseError>]) -> Vec<CloseFailureKind> {
     let mut kinds = reported();
-    kinds.extend(closed.err().iter().flat_map(CloseError::failures).map(CloseFailure::kind));
+    let errors = closed.iter().filter_map(|closed| closed.as_ref().err());
+    kinds.extend(errors.flat_map(CloseError::failures).map(CloseFailure::kind));
     kinds
 }
 
@@ -71,7 +72,7 @@ fn an_async_close_of_the_container_takes_over_a_deferred_finalizer() {
             },
         );
         let expected = [CloseFailureKind::Deferred, CloseFailureKind::ScopesOpen];
-        assert!(failures(closed).iter().all(|kind| expected.contains(kind)));
+        assert!(failures(&[closed]).iter().all(|kind| expected.contains(kind)));
     });
 }
 
@@ -90,7 +91,7 @@ fn a_cancelled_close_finishes_on_the_spawner_before_the_container() {
 }
 
 /// With no spawner and no container left, the async finalizer is skipped, but nothing else.
-fn assert_only_the_async_finalizer_is_skipped(closed: Result<(), CloseError>) {
+fn assert_only_the_async_finalizer_is_skipped(closed: &[Result<(), CloseError>]) {
     let skipped = failures(closed).into_iter().filter(|&kind| kind == CloseFailureKind::Skipped);
     assert_eq!(skipped.count(), 1);
     assert_eq!((finalized(), dropped()), (vec!["Base"], vec!["Top", "Base"]));
@@ -102,7 +103,7 @@ fn the_last_clone_of_the_container_ends_a_scope_close_that_is_being_deferred() {
         let container = container(register_slow_finalizer);
         let scope = used_scope(&container);
         let (closed, ()) = race(|| scope.close(), || drop(container));
-        assert_only_the_async_finalizer_is_skipped(closed);
+        assert_only_the_async_finalizer_is_skipped(&[closed]);
     });
 }
 
@@ -113,6 +114,23 @@ fn the_last_clone_of_the_container_ends_its_own_close_that_is_being_deferred() {
         let (scope, last) = (used_scope(&container), container.clone());
         let (closed, ()) = race(|| container.close(), || drop(last));
         drop(scope);
-        assert_only_the_async_finalizer_is_skipped(closed);
+        assert_only_the_async_finalizer_is_skipped(&[closed]);
+    });
+}
+
+#[test]
+fn the_last_clone_of_the_container_ends_its_own_close_that_passed_over_a_closing_scope() {
+    model(Preemptions(2), || {
+        let container = container(register_slow_finalizer);
+        let (scope, last) = (used_scope(&container), container.clone());
+        let (of_container, of_scope) = race(
+            || container.close(),
+            || {
+                let closed = scope.close();
+                drop(last);
+                closed
+            },
+        );
+        assert_only_the_async_finalizer_is_skipped(&[of_container, of_scope]);
     });
 }

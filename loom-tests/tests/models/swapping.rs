@@ -122,6 +122,8 @@ fn what_two_draining_versions_share_is_finalized_after_both() {
         container.swap(Other::new()).unwrap();
         let second = used_scope(&container);
         container.swap(Base::new()).unwrap();
+        // Were these dropped by the drains, the count of `Base` would order the two threads.
+        let _kept = [&first, &second].map(|scope| scope.resolve::<Top>().unwrap());
         race(|| first.close().unwrap(), || second.close().unwrap());
         assert_eq!((finalized().len(), container.draining_versions()), (4, 0));
     });
