@@ -256,11 +256,21 @@ fn an_input_provided_during_a_request_outlives_a_dependent_that_never_reads_it()
     model(Preemptions(2), || {
         let container = container(|services| {
             services.input::<Base>().finalizer(Base::finalize);
-            services.scoped(Top::new).depends_on(Key::of::<Base>()).finalizer(Top::finalize);
+            services.value(Other::new()).finalizer(Other::finalize);
+            services
+                .scoped(Top::on::<Other>)
+                .depends_on(Key::of::<Base>())
+                .finalizer(Top::finalize);
         });
         let scope = container.scope();
-        let (too_early, ()) =
-            race(|| scope.get::<Top>().err(), || scope.provide(Base::new()).unwrap());
+        let (too_early, ()) = race(
+            || scope.get::<Top>().err(),
+            || {
+                // Races with the request's proxy, so that loom switches threads just after the lease.
+                scope.get::<Other>().unwrap();
+                scope.provide(Base::new()).unwrap();
+            },
+        );
         assert!(too_early.is_none_or(|error| error.kind() == ResolveErrorKind::MissingInput));
         scope.get::<Top>().unwrap();
         scope.close().unwrap();
