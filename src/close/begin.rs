@@ -1,7 +1,7 @@
 //! The ways a close begins.
 
 use super::alarm::Alarm;
-use super::disposal::dispose;
+use super::disposal::{Disposal, Progress};
 use super::frame::Frame;
 use super::job::Job;
 use super::realm::Realm;
@@ -77,27 +77,31 @@ fn begin_scope(scope: ScopeRef, ending: &Ending) -> Begun {
 
 #[inline(always)]
 fn dispose_alone(mut closer: ScopeCloser, ending: &Ending) -> Option<Box<Job>> {
-    let (mut failures, mut finalizers_done) = (Vec::new(), 0);
-    let async_due = Span::close("scope", ending.outcome).in_scope(|| {
+    let unfinished = Span::close("scope", ending.outcome).in_scope(|| {
         closer.with_instances(|instances| {
-            dispose(instances, instances.plan(), ending, &mut finalizers_done, &mut failures)
+            let plan = instances.plan();
+            let mut disposal = Disposal::new(instances, plan, ending, 0);
+            if disposal.run().is_some() || disposal.progress.failures.capacity() > 0 {
+                return Some(Box::new(disposal.progress));
+            }
+            // There is nothing to free, and saying so keeps the drop off this path.
+            std::mem::forget(disposal.progress);
+            None
         })
     });
-    if async_due.is_none() && failures.capacity() == 0 {
-        // Nothing to free, and saying so keeps the drop off this path.
-        std::mem::forget(failures);
-        return Some(continue_as_job(closer.finish_alone().err()?, ending, 0, Vec::new()));
+    if unfinished.is_none() {
+        closer = closer.finish_alone().err()?;
     }
-    Some(continue_as_job(closer, ending, finalizers_done, failures))
+    Some(continue_as_job(closer, ending, unfinished))
 }
 
 #[cold]
 fn continue_as_job(
     closer: ScopeCloser,
     ending: &Ending,
-    finalizers_done: usize,
-    failures: Vec<CloseFailure>,
+    progress: Option<Box<Progress>>,
 ) -> Box<Job> {
+    let Progress { finalizers_done, failures } = *progress.unwrap_or_default();
     let mut frame = Frame::for_scope(closer, *ending);
     (frame.is_started, frame.finalizers_done) = (true, finalizers_done);
     let mut job = Box::new(Job::new(frame));

@@ -7,6 +7,8 @@ use crate::memory::{Node, NodeRef};
 use crate::register::Finalizer;
 use crate::state::Root;
 use crate::table::Plan;
+use std::any::Any;
+use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub(crate) trait Instances {
@@ -27,56 +29,93 @@ impl Instances for Vec<Node> {
     }
 }
 
-/// Runs until no instance is left, or until an async finalizer is due, whose slot it returns.
-///
-/// `finalizers_done` counts those of the newest instance that have had their turn.
-#[inline(always)]
-pub(super) fn dispose(
-    instances: &mut impl Instances,
-    plan: &Plan,
-    ending: &Ending,
-    finalizers_done: &mut usize,
-    failures: &mut Vec<CloseFailure>,
-) -> Option<SlotId> {
-    loop {
-        // The service at fault in a panic, and whether it was in a finalizer.
-        let (mut current, mut is_finalizing) = (0, false);
-        let run = || {
-            while let Some(node) = instances.next_due(&mut current) {
-                (current, is_finalizing) = (node.slot(), true);
-                let entry = &plan.slot(current).entry;
-                while let Some(finalizer) = entry.finalizers.get(*finalizers_done) {
-                    let Finalizer::Sync(finalize) = finalizer else {
-                        return Some(current);
-                    };
-                    *finalizers_done += 1;
-                    if let Err(error) = finalize(node, ending) {
-                        failures.push(CloseFailure::failed(&entry.key, error));
-                    }
-                }
-                node.note_finalized();
-                (*finalizers_done, is_finalizing) = (0, false);
-            }
-            None
-        };
-        match catch_unwind(AssertUnwindSafe(run)) {
-            Ok(async_due) => return async_due,
-            Err(panic) => {
-                let what = if is_finalizing { "finalizer" } else { "`Drop`" };
-                failures.push(CloseFailure::panicked(plan.slot(current).key(), what, panic));
+impl<I: Instances + ?Sized> Instances for &mut I {
+    #[inline(always)]
+    fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>> {
+        I::next_due(self, dropping)
+    }
+}
+
+/// One struct, so that entering `catch_unwind` passes one pointer.
+pub(super) struct Disposal<'a, I> {
+    instances: I,
+    plan: &'a Plan,
+    ending: &'a Ending,
+    pub(super) progress: Progress,
+    /// The service at fault in a panic, and whether that was in a finalizer.
+    current: SlotId,
+    is_finalizing: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Progress {
+    /// How many of the newest instance's finalizers have had their turn.
+    pub(super) finalizers_done: usize,
+    pub(super) failures: Vec<CloseFailure>,
+}
+
+impl<'a, I: Instances> Disposal<'a, I> {
+    #[inline(always)]
+    pub(super) fn new(
+        instances: I,
+        plan: &'a Plan,
+        ending: &'a Ending,
+        finalizers_done: usize,
+    ) -> Self {
+        let progress = Progress { finalizers_done, failures: Vec::new() };
+        Self { instances, plan, ending, progress, current: 0, is_finalizing: false }
+    }
+
+    /// Runs until no instance is left, or until an async finalizer is due, whose slot it returns.
+    #[inline(always)]
+    pub(super) fn run(&mut self) -> Option<SlotId> {
+        loop {
+            match catch_unwind(AssertUnwindSafe(|| self.run_until_panic())) {
+                Ok(async_due) => return async_due,
+                Err(panic) => self.note_panic(panic),
             }
         }
+    }
+
+    #[inline(always)]
+    fn run_until_panic(&mut self) -> Option<SlotId> {
+        while let Some(node) = self.instances.next_due(&mut self.current) {
+            (self.current, self.is_finalizing) = (node.slot(), true);
+            let entry = &self.plan.slot(node.slot()).entry;
+            for finalizer in entry.finalizers.iter().skip(self.progress.finalizers_done) {
+                let Finalizer::Sync(finalize) = finalizer else {
+                    return Some(self.current);
+                };
+                self.progress.finalizers_done += 1;
+                if let Err(error) = finalize(node, self.ending) {
+                    self.progress.failures.push(CloseFailure::failed(&entry.key, error));
+                }
+            }
+            node.note_finalized();
+            (self.progress.finalizers_done, self.is_finalizing) = (0, false);
+        }
+        None
+    }
+
+    #[cold]
+    fn note_panic(&mut self, panic: Box<dyn Any + Send>) {
+        let what = if mem::take(&mut self.is_finalizing) { "finalizer" } else { "`Drop`" };
+        self.progress.failures.push(CloseFailure::panicked(
+            self.plan.slot(self.current).key(),
+            what,
+            panic,
+        ));
     }
 }
 
 /// Drops instances whose finalizers have run. No caller is left, so panics go to the hook.
-pub(crate) fn release(instances: &mut impl Instances, root: &Root) {
-    let mut failures = Vec::new();
-    let (ending, mut done) = (Outcome::Abandoned.into(), 0);
+pub(crate) fn release(instances: impl Instances, root: &Root) {
+    let ending = Outcome::Abandoned.into();
+    let mut disposal = Disposal::new(instances, &root.plan, &ending, 0);
     // A finalizer is due only if foreign code unwound through a close. None may be left behind.
-    while let Some(slot) = dispose(instances, &root.plan, &ending, &mut done, &mut failures) {
-        failures.push(CloseFailure::skipped(root.plan.slot(slot).key()));
-        done += 1;
+    while let Some(slot) = disposal.run() {
+        disposal.progress.failures.push(CloseFailure::skipped(root.plan.slot(slot).key()));
+        disposal.progress.finalizers_done += 1;
     }
-    root.hooks.report_failures(failures);
+    root.hooks.report_failures(disposal.progress.failures);
 }

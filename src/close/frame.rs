@@ -1,6 +1,6 @@
 //! How far one close has come. A frame is driven by a job, or parked in its own ledger.
 
-use super::disposal::{Instances, dispose, release};
+use super::disposal::{Disposal, Instances, release};
 use super::realm::Realm;
 use crate::ending::{Ending, Outcome};
 use crate::error::{BoxError, CloseFailure};
@@ -20,6 +20,16 @@ enum Closer {
     Scope(ScopeCloser),
     Drain(DrainCloser),
     Root(RootCloser),
+}
+
+impl Closer {
+    fn with_instances<R>(&mut self, work: impl FnOnce(&mut dyn Instances) -> R) -> R {
+        match self {
+            Self::Scope(scope) => scope.with_instances(|mut instances| work(&mut instances)),
+            Self::Drain(drain) => work(drain),
+            Self::Root(root) => work(root),
+        }
+    }
 }
 
 pub(crate) struct Frame {
@@ -83,7 +93,7 @@ impl Frame {
     pub(super) fn start(&mut self, root: &Root) {
         self.is_started = true;
         match &mut self.closer {
-            Closer::Scope(scope) => release(&mut scope.start(), root),
+            Closer::Scope(scope) => release(scope.start(), root),
             Closer::Drain(_) => {}
             Closer::Root(root) => root.start(),
         }
@@ -95,25 +105,18 @@ impl Frame {
         plan: &Plan,
         failures: &mut Vec<CloseFailure>,
     ) -> Option<SlotId> {
-        let (ending, done) = (&self.ending, &mut self.finalizers_done);
-        self.span.in_scope(|| match &mut self.closer {
-            Closer::Scope(scope) => {
-                scope.with_instances(|instances| dispose(instances, plan, ending, done, failures))
-            }
-            Closer::Drain(drain) => dispose(drain, plan, ending, done, failures),
-            Closer::Root(root) => dispose(root, plan, ending, done, failures),
-        })
+        let mut run = |instances: &mut dyn Instances| {
+            let mut disposal = Disposal::new(instances, plan, &self.ending, self.finalizers_done);
+            let async_due = disposal.run();
+            self.finalizers_done = disposal.progress.finalizers_done;
+            failures.append(&mut disposal.progress.failures);
+            async_due
+        };
+        self.span.in_scope(|| self.closer.with_instances(&mut run))
     }
 
     fn share_newest(&mut self) -> Option<Node> {
-        fn share(instances: &mut impl Instances) -> Option<Node> {
-            Some(instances.next_due(&mut 0)?.share())
-        }
-        match &mut self.closer {
-            Closer::Scope(scope) => scope.with_instances(|instances| share(instances)),
-            Closer::Drain(drain) => share(drain),
-            Closer::Root(root) => share(root),
-        }
+        self.closer.with_instances(|instances| Some(instances.next_due(&mut 0)?.share()))
     }
 
     /// Polls the async finalizer that is due. While it is pending, returns when it began.

@@ -204,6 +204,7 @@ pub(super) unsafe fn destroy_in_scope(node: NonNull<Header>) {
     // SAFETY: as in `destroy`. A room needs no freeing.
     unsafe {
         if (*header).home.get() == Home::Heap || (*header).content.get() == Content::Forward {
+            std::hint::cold_path();
             destroy_other(node);
         } else if (*header).content.get() == Content::Value {
             ((*header).shape.drop)(node);

@@ -114,15 +114,12 @@ impl ScopeCloser {
 
     /// Lends the instances to `work`. The close must have started.
     #[inline(always)]
-    pub(crate) fn with_instances<R>(
-        &mut self,
-        work: impl FnOnce(&mut ScopeInstances<'_>) -> R,
-    ) -> R {
+    pub(crate) fn with_instances<R>(&mut self, work: impl FnOnce(ScopeInstances<'_>) -> R) -> R {
         assert!(self.stage != Stage::Waiting);
         let (block, is_exclusive) = (self.scope.block(), self.stage == Stage::Exclusive);
         // SAFETY: (4). Nobody takes a lease on a closing scope.
         let (plain, _bias) = unsafe { (block.plain(), ClosingBias::enter(block.address())) };
-        work(&mut ScopeInstances { plain, tenancy: self.tenancy(), is_exclusive })
+        work(ScopeInstances { plain, tenancy: self.tenancy(), is_exclusive })
     }
 
     /// Ends a close that began alone, unless the root has taken an interest since.
@@ -214,6 +211,7 @@ impl Instances for ScopeInstances<'_> {
     fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>> {
         let Plain { stack, finalized } = self.plain;
         if !self.is_exclusive {
+            std::hint::cold_path();
             while !stack.newest()?.is_due() {
                 stack.move_newest_to(finalized);
             }

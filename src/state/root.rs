@@ -267,8 +267,8 @@ impl Drop for RootPin {
     fn drop(&mut self) {
         // Pairs with itself and with `RootCloser::start`: every use precedes the release.
         if self.pins.fetch_sub(PIN, Ordering::AcqRel) == PIN | CLOSING {
-            let mut finalized = mem::take(&mut self.books.lock().finalized);
-            close::release(&mut finalized, self);
+            let finalized = mem::take(&mut self.books.lock().finalized);
+            close::release(finalized, self);
         }
     }
 }

@@ -89,9 +89,9 @@ impl Drop for Version {
     /// Its cells may hold the last shares of finalized instances, whose `Drop` may panic.
     fn drop(&mut self) {
         let unshared = self.cells.drain(..).filter_map(Arc::into_inner);
-        let mut nodes: Vec<Node> = unshared.filter_map(|mut last| last.cell.take()).collect();
+        let nodes: Vec<Node> = unshared.filter_map(|mut last| last.cell.take()).collect();
         if let Some(root) = self.root.upgrade() {
-            close::release(&mut nodes, &root);
+            close::release(nodes, &root);
         }
     }
 }

@@ -320,6 +320,9 @@ fn an_old_version_waits_for_the_async_finalizers_of_its_last_scope_and_runs_its_
         drop(container);
         spawned.run();
         assert_eq!(log.finalized(), "C1 B1 A1 A2");
+        // The queue is in the container, and the last close is in the queue.
+        drop(container);
+        spawned.run();
     });
 }
 
