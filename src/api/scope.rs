@@ -81,7 +81,8 @@ impl Scope {
 
     /// Makes this scope alone use `value` for the scoped service `T`, typically a mock in a child.
     ///
-    /// Call it before `T` is first used here. `value` is a `T`, a `Box<T>` or an `Arc<T>`. The
+    /// Call it before `T` is first used here. `value` is a `T`, a `Box<T>` or an `Arc<T>`, so a
+    /// trait object needs its cast: `Box::new(Mock) as Box<dyn Trait>`. The
     /// service's constructor, decorators and finalizers do not run for it.
     ///
     /// ```
@@ -130,6 +131,9 @@ impl Scope {
     }
 
     /// Closes the children, then finalizes and drops each instance, newest first, as a success.
+    ///
+    /// If a close has begun already, as when the container closed this scope as abandoned, this does
+    /// nothing and returns `Ok`. [`is_open`](Self::is_open) tells beforehand.
     ///
     /// This never waits. From the first async finalizer on, the work goes to the
     /// [spawner](crate::Builder::spawner). If a constructor is still running, whoever runs it does

@@ -1,10 +1,11 @@
 use super::container::Container;
 use crate::close::Job;
-use crate::error::{ResolveError, ResolveErrorKind as Kind};
+use crate::error::{ResolveError, ResolveErrorKind as Kind, join};
 use crate::key::{Key, SlotId};
 use crate::memory::{Fresh, OnHeap};
 use crate::resolve::{self, Given};
 use crate::state::{Commit, RootPin, VersionCell, VersionPin};
+use crate::table::Plan;
 use crate::trace::Span;
 use std::fmt;
 use std::sync::Arc;
@@ -55,7 +56,7 @@ impl<'c> Swap<'c> {
     }
 
     /// Adds a value for the singleton registered under `name`.
-    pub fn named_value<T: Send + Sync + 'static>(mut self, name: &str, value: T) -> Self {
+    pub fn value_named<T: Send + Sync + 'static>(mut self, name: &str, value: T) -> Self {
         self.values.push((Given::of::<T>(), Some(name.into()), OnHeap(Fresh::of(None, value))));
         self
     }
@@ -117,9 +118,8 @@ impl<'c> Swap<'c> {
             let key = || kind.wanted.key_named(name.as_deref());
             let receiver = resolve::receiver(plan, kind.wanted, name.as_deref());
             let Some(slot) = receiver.filter(|&slot| plan.slot(slot).entry.swappable) else {
-                let rest =
-                    "is not swappable. Register it once, as a singleton, with `.swappable()`";
-                return Err(ResolveError::about(Kind::NotSwappable, &key(), rest));
+                let rest = not_swappable(plan);
+return Err(ResolveError::about(Kind::NotSwappable, &key(), rest));
             };
             if given.iter().any(|&(earlier, _)| earlier == slot) {
                 let rest = "appears twice in one swap. Give one value for it";
@@ -169,6 +169,20 @@ impl<'c> Attempt<'c> {
                 Ok(false)
             }
         }
+    }
+}
+
+/// Lists what is swappable, since the usual slip is a value of a slightly different type.
+fn not_swappable(plan: &Plan) -> String {
+    let advice = "is not swappable. Register it once, as a singleton, with `.swappable()`";
+    let entries = plan.slots.iter().map(|slot| &slot.entry);
+    let known: Vec<&Key> = entries.filter(|entry| entry.swappable).map(|entry| &entry.key).collect();
+    match known.is_empty() {
+        true => advice.to_owned(),
+        false => format!(
+            "{advice}, or pass the very type and name that was registered for one of: {}",
+            join(&known, ", ")
+        ),
     }
 }
 

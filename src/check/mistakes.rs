@@ -36,7 +36,8 @@ pub(crate) fn list_member<'a>(entry: impl Fn(SlotId) -> &'a Entry, slot: SlotId)
 /// Registrations that were probably meant to provide another type, by that type's name.
 pub(crate) struct Lookalikes<'a> {
     by_inner_type: Map<&'static str, (&'a Entry, Slip)>,
-    future: Option<&'a Entry>,
+    registered: HashSet<&'static str>,
+ future: Option<&'a Entry>,
 }
 
 #[derive(Clone, Copy)]
@@ -47,9 +48,10 @@ enum Slip {
 
 impl<'a> Lookalikes<'a> {
     pub(crate) fn new(entries: impl IntoIterator<Item = &'a Entry>) -> Self {
-        let mut found = Self { by_inner_type: Map::default(), future: None };
+        let mut found = Self { by_inner_type: Map::default(), registered: HashSet::new(), future: None };
         for entry in entries.into_iter().filter(|entry| !entry.displaced) {
             let name = entry.key.type_name();
+ found.registered.insert(name);
             if name.ends_with("{{closure}}") && entry.role == Role::Constructor {
                 found.future = Some(entry);
             } else if let Some((outer, inner)) = first_type_argument(name) {
@@ -64,10 +66,35 @@ impl<'a> Lookalikes<'a> {
         found
     }
 
+    /// For a registered type that is asked for inside a pointer or a list, or with extra bounds.
+    fn advice_on_wrapper(&self, name: &str) -> Option<String> {
+        if name == std::any::type_name::<crate::Container>() {
+            return Some("To open scopes from a service, take `ScopeFactory`".into());
+        }
+        let (mut inner, mut is_list) = (name, false);
+        while let Some((outer, argument)) = first_type_argument(inner) {
+            match outer.rsplit("::").next() {
+                Some("Arc" | "Box" | "Dep") => {}
+                Some("Vec") if argument.contains("::Dep<") => is_list = true,
+                _ => break,
+            }
+            inner = argument;
+        }
+        let without_bounds = inner.split(" + ").next()?;
+        let meant = [inner, without_bounds].into_iter().find(|meant| self.registered.contains(meant))?;
+        match is_list {
+            true => Some("A list is a parameter: get one with `invoke(|all: Vec<Dep<T>>| all)`".into()),
+            false => (meant != name).then(|| format!("`{meant}` is, so ask for exactly that")),
+        }
+    }
+
     /// A sentence on what to do about a key that is not registered.
     pub(crate) fn advice(&self, missing: &Key, directory: &Directory) -> String {
         if let Some(alternatives) = directory.alternatives(missing) {
             return alternatives;
+        }
+        if let Some(advice) = self.advice_on_wrapper(missing.type_name()) {
+            return advice;
         }
         match (self.by_inner_type.get(missing.type_name()), self.future) {
             (Some((entry, Slip::Result)), _) if entry.role == Role::Value => {
@@ -163,7 +190,7 @@ pub(crate) fn module_name_taken(
 /// Continues a sentence that starts with a key which `members` all answer.
 pub(crate) fn several_answer(members: &[&Entry]) -> String {
     format!(
-        "is provided by {} services: {}. Take them all as `Vec<Dep<T>>`, or tell them apart with `named`",
+        "is provided by {} services: {}. Take them all as a `Vec<Dep<T>>` parameter, or tell them apart with `named`",
         members.len(),
         join(members, ", "),
     )

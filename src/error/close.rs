@@ -102,7 +102,8 @@ pub enum CloseFailureKind {
     /// There is no spawner for an async finalizer, so it and everything after it wait for the
     /// container's `close_async`.
     Deferred,
-    /// An async finalizer will never finish: there is no spawner, and the container is gone.
+    /// An async finalizer will never finish: the container is gone, and there is no spawner or it
+ /// dropped the task, as a runtime that stops does.
     Skipped,
     /// The deadline passed while a constructor or another close was running. The remaining
     /// finalizers run when that ends.
@@ -145,16 +146,18 @@ impl CloseFailure {
     pub(crate) fn deferred(service: &Key) -> Self {
         let message = format!(
             "the async finalizer of {service}, and those after it, wait for the container's \
-             `close_async`, because there is no spawner to run them. Close with `close_async`, \
-             set `Builder::spawner`, or enable the `tokio` feature and close inside a runtime"
+             `close_async`, because there is no spawner or it dropped the task. Close with \
+             `close_async`, set `Builder::spawner`, or enable the `tokio` feature and close inside \
+             a runtime"
         );
         Self::new(CloseFailureKind::Deferred, Some(service), message)
     }
 
     pub(crate) fn skipped(service: &Key) -> Self {
         let message = format!(
-            "the async finalizer of {service} was skipped, because there is no spawner and the \
-             container is gone. End the container with `close_async`, or set `Builder::spawner`"
+            "the async finalizer of {service} was skipped, because the container is gone and there \
+             is no spawner, or its runtime has stopped. End the container with `close_async` or \
+             `shutdown` before the runtime does"
         );
         Self::new(CloseFailureKind::Skipped, Some(service), message)
     }

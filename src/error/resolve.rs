@@ -84,8 +84,9 @@ impl ResolveError {
         Self::about(
             ResolveErrorKind::Closed,
             key,
-            "is not available, because the scope or container is closed. \
+            "is not available, because the scope or container is closed or shutting down. \
              Use it before the close, and keep a clone of the container for as long as its scopes",
+        ,
         )
     }
 

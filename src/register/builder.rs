@@ -80,6 +80,15 @@ impl Builder {
     }
 
     /// Like [`singleton`](Self::singleton), for an async constructor that yields `Result`.
+    ///
+    /// Name the error type, which must be `Send + Sync`. `Infallible` will do.
+    ///
+    /// ```
+    /// struct Db;
+    ///
+    /// # let mut services = slotwire::Container::builder();
+    /// services.async_singleton(async |_url: slotwire::Dep<String>| -> std::io::Result<Db> { Ok(Db) });
+    /// ```
     #[track_caller]
     pub fn async_singleton<A: Param, T: Send + Sync + 'static, E: Into<BoxError>>(
         &mut self,
@@ -160,6 +169,7 @@ impl Builder {
 
     /// Wraps the service that `decorator` takes as its first parameter.
     ///
+    /// That parameter is `Dep<T>`, `Arc<T>` or `Owned<T>`.
     /// It returns the same type, or for a trait object a `Box` or `Arc` of it. Decorators stack in
     /// registration order, the last outermost. Each keeps the lifetime of what it wraps, and
     /// applies to every member of a list.

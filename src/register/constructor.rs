@@ -4,10 +4,14 @@ use crate::memory::Dep;
 use crate::param::Owned;
 use std::sync::Arc;
 
+/// Cannot be named outside this crate, so neither can a trait that mentions it be implemented.
+#[derive(Debug)]
+pub struct Sealed;
+
 /// A function or closure of up to 16 [parameters](crate::Param) that is
 /// `Fn + Send + Sync + 'static`.
 ///
-/// Use it as a bound when you wrap [`Builder`](crate::Builder). It is not meant to be implemented.
+/// Use it as a bound when you wrap [`Builder`](crate::Builder). It is sealed.
 ///
 /// ```
 /// use slotwire::{Builder, Constructor, Param};
@@ -29,12 +33,15 @@ pub trait Constructor<Args>: Send + Sync + 'static {
     type Output;
 
     #[doc(hidden)]
+    const SEALED: Sealed;
+
+    #[doc(hidden)]
     fn construct(&self, arguments: Args) -> Self::Output;
 }
 
 /// A function or closure of up to 16 [parameters](crate::Param), to be called once by `invoke`.
 ///
-/// Use it as a bound in your own framework. It is not meant to be implemented.
+/// Use it as a bound in your own framework. It is sealed.
 ///
 /// ```
 /// use slotwire::{Callable, Container, Dep, Param, ResolveError};
@@ -57,6 +64,9 @@ pub trait Callable<Args> {
     type Output;
 
     #[doc(hidden)]
+    const SEALED: Sealed;
+
+    #[doc(hidden)]
     fn call_with(self, arguments: Args) -> Self::Output;
 }
 
@@ -77,6 +87,7 @@ macro_rules! functions {
             Func: Fn($($param),*) -> Out + Send + Sync + 'static,
         {
             type Output = Out;
+            const SEALED: Sealed = Sealed;
 
             #[inline]
             fn construct(&self, ($($param,)*): ($($param,)*)) -> Out {
@@ -87,6 +98,7 @@ macro_rules! functions {
         #[allow(non_snake_case)]
         impl<Func: FnOnce($($param),*) -> Out, Out, $($param),*> Callable<($($param,)*)> for Func {
             type Output = Out;
+            const SEALED: Sealed = Sealed;
 
             fn call_with(self, ($($param,)*): ($($param,)*)) -> Out {
                 self($($param),*)

@@ -1,5 +1,6 @@
 //! Finalizers with their types erased.
 
+use super::constructor::Sealed;
 use crate::ending::Ending;
 use crate::error::BoxError;
 use crate::hooks::BoxFuture;
@@ -36,7 +37,7 @@ impl Finalizer {
     }
 }
 
-/// What a finalizer may return: `()` or `Result<(), E>`. It is not meant to be implemented.
+/// What a finalizer may return: `()` or `Result<(), E>`. It is sealed.
 ///
 /// ```
 /// # let mut services = slotwire::Container::builder();
@@ -48,14 +49,20 @@ impl Finalizer {
 #[diagnostic::on_unimplemented(
     message = "a finalizer cannot return `{Self}`",
     label = "expected `()` or `Result<(), E>`",
+    note = "if this is a future, use `async_finalizer`",
     note = "`E` is anything that converts into `Box<dyn Error + Send + Sync>`"
 )]
 pub trait FinalizerResult {
+    #[doc(hidden)]
+    const SEALED: Sealed;
+
     #[doc(hidden)]
     fn into_result(self) -> Finalized;
 }
 
 impl FinalizerResult for () {
+    const SEALED: Sealed = Sealed;
+
     #[inline]
     fn into_result(self) -> Finalized {
         Ok(())
@@ -63,6 +70,8 @@ impl FinalizerResult for () {
 }
 
 impl<E: Into<BoxError>> FinalizerResult for Result<(), E> {
+    const SEALED: Sealed = Sealed;
+
     #[inline]
     fn into_result(self) -> Finalized {
         self.map_err(Into::into)
@@ -81,6 +90,8 @@ impl<R> Returns for fn() -> R {
 #[doc(hidden)]
 #[diagnostic::do_not_recommend]
 impl FinalizerResult for <fn() -> ! as Returns>::Output {
+    const SEALED: Sealed = Sealed;
+
     fn into_result(self) -> Finalized {
         self
     }

@@ -1,6 +1,6 @@
 //! Constructors with their types erased. This is the code that is compiled once per service.
 
-use super::constructor::Constructor;
+use super::constructor::{Constructor, Sealed};
 use super::interface::Interface;
 use crate::error::{BoxError, ResolveError};
 use crate::hooks::BoxFuture;
@@ -116,6 +116,7 @@ macro_rules! shared_constructor {
     ($form:ident) => {
         impl<A, F: Constructor<A>> Constructor<A> for Shared<$form<F>> {
             type Output = F::Output;
+ const SEALED: Sealed = Sealed;
 
             #[inline]
             fn construct(&self, arguments: A) -> F::Output {

@@ -159,7 +159,7 @@ fn a_named_listed_decorated_replacement_can_be_swapped_under_arc_and_lazy_parame
         };
         let old = container.scope();
         let (before, untouched) = read(&old);
-        container.swapping().named_value("spare", Word::<1>("swapped")).publish().unwrap();
+        container.swapping().value_named("spare", Word::<1>("swapped")).publish().unwrap();
         let (after, still_untouched) = read(&container.scope());
         assert_eq!([before, after], ["log(mock) log(other)", "log(swapped) log(other)"]);
         assert_eq!(read(&old).0, "log(mock) log(other)");

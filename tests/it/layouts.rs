@@ -121,7 +121,7 @@ fn a_boxed_one_mebibyte_value_can_be_provided_and_swapped() {
         services.singleton(boxed).as_pointee().named("spare").swappable();
         let (container, mut changed) = (services.build(), boxed());
         changed[0] = 8;
-        container.swapping().named_value("spare", changed).publish().unwrap();
+        container.swapping().value_named("spare", changed).publish().unwrap();
         let scope = container.scope();
         scope.provide(boxed()).unwrap();
         assert_eq!(scope.get::<Large>().unwrap()[0], 7);

@@ -161,3 +161,27 @@ fn a_failed_build_drops_its_values() {
     services.rejected(&[Missing]);
     assert_eq!(log.dropped(), "A1");
 }
+
+#[test]
+fn asking_for_a_wrapper_of_a_registered_type_names_what_to_ask_for() {
+    trait Clock: Send + Sync {}
+    impl Clock for u8 {}
+    let mut services = slotwire::Container::builder();
+    services.value(1_u8).provides(slotwire::interface!(dyn Clock)).swappable();
+    let container = services.build().unwrap();
+
+    for error in [
+        container.resolve::<Box<dyn Clock>>().err(),
+        container.resolve::<slotwire::Dep<dyn Clock>>().err(),
+        container.resolve::<dyn Clock + Send + Sync>().err(),
+    ] {
+        let message = error.unwrap().to_string();
+        assert!(message.contains("::Clock` is, so ask for exactly that"), "{message}");
+    }
+    let list = container.resolve::<Vec<slotwire::Dep<dyn Clock>>>().err().unwrap();
+    assert!(list.to_string().contains("invoke("), "{list}");
+    let itself = container.resolve::<slotwire::Container>().unwrap_err();
+    assert!(itself.to_string().contains("ScopeFactory"), "{itself}");
+    let near_miss = container.swap(2_i32).unwrap_err();
+    assert!(near_miss.to_string().contains("one of: `u8`"), "{near_miss}");
+}

@@ -357,7 +357,7 @@ fn a_refused_swap_is_a_clear_error_and_changes_nothing() {
     refused(container.swap(2_u32), Kind::NotSwappable);
     refused(container.swapping().value(2_u8).value(2_u16).publish(), Kind::NotSwappable);
     refused(container.swapping().value(2_u8).value(3_u8).publish(), Kind::AlreadyProvided);
-    refused(container.swapping().named_value("spare", 2_u8).publish(), Kind::NotSwappable);
+    refused(container.swapping().value_named("spare", 2_u8).publish(), Kind::NotSwappable);
     container.swapping().publish().unwrap();
     assert_eq!((*container.get::<u8>().unwrap(), *container.get::<u16>().unwrap()), (1, 1));
     container.clone().close().unwrap();
