@@ -119,7 +119,7 @@ impl<'c> Swap<'c> {
             let receiver = resolve::receiver(plan, kind.wanted, name.as_deref());
             let Some(slot) = receiver.filter(|&slot| plan.slot(slot).entry.swappable) else {
                 let rest = not_swappable(plan);
-return Err(ResolveError::about(Kind::NotSwappable, &key(), rest));
+                return Err(ResolveError::about(Kind::NotSwappable, &key(), rest));
             };
             if given.iter().any(|&(earlier, _)| earlier == slot) {
                 let rest = "appears twice in one swap. Give one value for it";
@@ -176,7 +176,8 @@ impl<'c> Attempt<'c> {
 fn not_swappable(plan: &Plan) -> String {
     let advice = "is not swappable. Register it once, as a singleton, with `.swappable()`";
     let entries = plan.slots.iter().map(|slot| &slot.entry);
-    let known: Vec<&Key> = entries.filter(|entry| entry.swappable).map(|entry| &entry.key).collect();
+    let known: Vec<&Key> =
+        entries.filter(|entry| entry.swappable).map(|entry| &entry.key).collect();
     match known.is_empty() {
         true => advice.to_owned(),
         false => format!(

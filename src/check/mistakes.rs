@@ -37,7 +37,7 @@ pub(crate) fn list_member<'a>(entry: impl Fn(SlotId) -> &'a Entry, slot: SlotId)
 pub(crate) struct Lookalikes<'a> {
     by_inner_type: Map<&'static str, (&'a Entry, Slip)>,
     registered: HashSet<&'static str>,
- future: Option<&'a Entry>,
+    future: Option<&'a Entry>,
 }
 
 #[derive(Clone, Copy)]
@@ -48,10 +48,11 @@ enum Slip {
 
 impl<'a> Lookalikes<'a> {
     pub(crate) fn new(entries: impl IntoIterator<Item = &'a Entry>) -> Self {
-        let mut found = Self { by_inner_type: Map::default(), registered: HashSet::new(), future: None };
+        let mut found =
+            Self { by_inner_type: Map::default(), registered: HashSet::new(), future: None };
         for entry in entries.into_iter().filter(|entry| !entry.displaced) {
             let name = entry.key.type_name();
- found.registered.insert(name);
+            found.registered.insert(name);
             if name.ends_with("{{closure}}") && entry.role == Role::Constructor {
                 found.future = Some(entry);
             } else if let Some((outer, inner)) = first_type_argument(name) {
@@ -81,9 +82,12 @@ impl<'a> Lookalikes<'a> {
             inner = argument;
         }
         let without_bounds = inner.split(" + ").next()?;
-        let meant = [inner, without_bounds].into_iter().find(|meant| self.registered.contains(meant))?;
+        let meant =
+            [inner, without_bounds].into_iter().find(|meant| self.registered.contains(meant))?;
         match is_list {
-            true => Some("A list is a parameter: get one with `invoke(|all: Vec<Dep<T>>| all)`".into()),
+            true => {
+                Some("A list is a parameter: get one with `invoke(|all: Vec<Dep<T>>| all)`".into())
+            }
             false => (meant != name).then(|| format!("`{meant}` is, so ask for exactly that")),
         }
     }

@@ -103,7 +103,7 @@ pub enum CloseFailureKind {
     /// container's `close_async`.
     Deferred,
     /// An async finalizer will never finish: the container is gone, and there is no spawner or it
- /// dropped the task, as a runtime that stops does.
+    /// dropped the task, as a runtime that stops does.
     Skipped,
     /// The deadline passed while a constructor or another close was running. The remaining
     /// finalizers run when that ends.

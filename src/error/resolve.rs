@@ -86,7 +86,6 @@ impl ResolveError {
             key,
             "is not available, because the scope or container is closed or shutting down. \
              Use it before the close, and keep a clone of the container for as long as its scopes",
-        ,
         )
     }
 

@@ -116,7 +116,7 @@ macro_rules! shared_constructor {
     ($form:ident) => {
         impl<A, F: Constructor<A>> Constructor<A> for Shared<$form<F>> {
             type Output = F::Output;
- const SEALED: Sealed = Sealed;
+            const SEALED: Sealed = Sealed;
 
             #[inline]
             fn construct(&self, arguments: A) -> F::Output {

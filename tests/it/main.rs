@@ -11,6 +11,7 @@ mod default_hook;
 mod deferred;
 #[cfg(feature = "derive")]
 mod derive;
+mod foreign_code;
 mod frameworks;
 mod graph;
 mod layouts;

@@ -137,7 +137,7 @@ fn an_input_counts_as_scoped() {
         for input in [1_u8, 2] {
             let scope = container.scope();
             scope.provide(input).unwrap();
-            assert_eq!(*scope.fetch::<u32>(style).unwrap(), input.into());
+            assert_eq!(*scope.fetch::<u32>(style).unwrap(), u32::from(input));
         }
     });
 }

@@ -87,8 +87,8 @@ fn new_scopes_the_container_scope_factories_and_handles_see_the_new_version() {
         container.swap(number).unwrap();
         if number % 3 != 0 {
             let scopes = [factory.scope(), container.scope()];
-            assert_eq!(scopes.map(|scope| *scope.get::<u16>().unwrap()), [number.into(); 2]);
-            assert_eq!([*handle.get().unwrap(), *clone.get().unwrap()], [number.into(); 2]);
+            assert_eq!(scopes.map(|scope| *scope.get::<u16>().unwrap()), [u16::from(number); 2]);
+            assert_eq!([*handle.get().unwrap(), *clone.get().unwrap()], [u16::from(number); 2]);
             assert_eq!(*container.get::<u8>().unwrap(), number);
         }
     }
@@ -320,9 +320,6 @@ fn an_old_version_waits_for_the_async_finalizers_of_its_last_scope_and_runs_its_
         drop(container);
         spawned.run();
         assert_eq!(log.finalized(), "C1 B1 A1 A2");
-        // The queue is in the container, and the last close is in the queue.
-        drop(container);
-        spawned.run();
     });
 }
 
