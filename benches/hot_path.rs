@@ -84,6 +84,7 @@ fn axum_requests(criterion: &mut Criterion) {
     #[cfg(feature = "axum")]
     for (name, mut router) in [
         ("axum/by_hand", support::routers::by_hand()),
+        ("axum/by_hand_with_extension", support::routers::by_hand_with_extension()),
         ("axum/with_layer", support::routers::with_layer()),
     ] {
         criterion.bench_function(name, |b| b.iter(|| support::routers::call(&mut router)));

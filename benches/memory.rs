@@ -53,8 +53,9 @@ fn main() {
     println!("bytes per request by hand: {}", bytes_each(|| app.handler()));
     #[cfg(feature = "axum")]
     println!(
-        "allocations per axum request: {} with the layer, {} by hand",
+        "allocations per axum request: {} with the layer, {} by hand, {} by hand with `Extension`",
         allocations_when_warm(support::routers::with_layer()),
         allocations_when_warm(support::routers::by_hand()),
+        allocations_when_warm(support::routers::by_hand_with_extension()),
     );
 }

@@ -1,8 +1,8 @@
-//! The same axum route twice: wired by hand, and through the scope layer.
+//! One axum route, wired by hand, and through the scope layer.
 
 use super::{Handler, by_hand, container};
 use axum::extract::State;
-use axum::{Router, body::Body, routing::get};
+use axum::{Extension, Router, body::Body, routing::get};
 use futures_lite::future::block_on;
 use slotwire::Dep;
 use slotwire::axum::ScopeLayer;
@@ -16,6 +16,16 @@ pub fn by_hand() -> Router {
         "done"
     };
     Router::new().route("/", get(handler)).with_state(Arc::default())
+}
+
+/// By hand too, but paying for one layer, as a router with any middleware does.
+pub fn by_hand_with_extension() -> Router {
+    let handler = async |Extension(app): Extension<Arc<by_hand::App>>| {
+        black_box(app.handler());
+        "done"
+    };
+    let app = Arc::<by_hand::App>::default();
+    Router::new().route("/", get(handler)).layer(Extension(app)).with_state(())
 }
 
 pub fn with_layer() -> Router {

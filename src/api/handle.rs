@@ -59,7 +59,7 @@ impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
     pub fn get(&mut self) -> Result<&T, ResolveError> {
         let beacon = self.load_beacon();
         if beacon != self.seen {
-            self.refresh(beacon)?;
+            return self.refresh(beacon);
         }
         Ok(self.current())
     }
@@ -86,10 +86,11 @@ impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
     }
 
     #[cold]
-    fn refresh(&mut self, beacon: usize) -> Result<(), ResolveError> {
+    #[inline(never)]
+    fn refresh(&mut self, beacon: usize) -> Result<&T, ResolveError> {
         let root = self.forget()?;
         self.remember(beacon, resolve::share(root.site(), self.slot)?);
-        Ok(())
+        Ok(self.current())
     }
 
     /// The old beacon's address may be reused from here on, so it must not stay in `seen`.

@@ -40,6 +40,27 @@ fn reserve<S>(room: Option<Room<'_>>) -> (Memory, NonNull<S>) {
     (memory, value.cast())
 }
 
+/// # Safety
+/// `value` is initialised, and is not used again.
+unsafe fn read_into_arc<T>(value: NonNull<T>) -> Arc<T> {
+    // A function of its own, so that an unoptimised build reserves no stack for a large value.
+    unsafe fn through_the_stack<T>(value: NonNull<T>) -> Arc<T> {
+        // SAFETY: the caller's promise.
+        Arc::new(unsafe { value.read() })
+    }
+    // SAFETY: the caller's promise, and a new `Arc` is unique.
+    unsafe {
+        // `Arc::new` is the quicker, as its layout is a constant.
+        if size_of::<T>() <= 1024 {
+            return through_the_stack(value);
+        }
+        let mut arc = Arc::<T>::new_uninit();
+        let place = Arc::get_mut(&mut arc).unwrap_unchecked();
+        ptr::copy_nonoverlapping(value.as_ptr(), place.as_mut_ptr(), 1);
+        arc.assume_init()
+    }
+}
+
 impl<'a> Fresh<'a> {
     /// # Safety
     /// The view and shape in `memory` are written, or are about to be.
@@ -202,13 +223,8 @@ impl<'a> Fresh<'a> {
     /// Moves an inline `T` into an `Arc`.
     pub(crate) fn move_into_arc<T: Send + Sync + 'static>(&mut self) {
         let value = self.owned::<T>(Holding::Inline).expect("an inline value");
-        let mut arc = Arc::<T>::new_uninit();
-        // SAFETY: the new `Arc` is unique, and the value is moved, not duplicated.
-        unsafe {
-            let place = Arc::get_mut(&mut arc).unwrap_unchecked();
-            ptr::copy_nonoverlapping(value.as_ptr(), place.as_mut_ptr(), 1);
-            self.hold(arc.assume_init());
-        }
+        // SAFETY: the value is moved, not duplicated: `hold` forgets where it was.
+        unsafe { self.hold(read_into_arc(value)) }
     }
 
     /// Turns an inline `Box<T>` or `Arc<T>` into the `T` it points to.

@@ -125,14 +125,22 @@ impl<'a> NodeRef<'a> {
     /// Another `Arc` to the instance, if it is a `T` that lives in one.
     #[inline]
     pub(crate) fn arc<T: ?Sized + 'static>(self) -> Option<Arc<T>> {
-        (self.is::<T>() && self.header().shape.holding == Holding::InArc).then(|| {
-            // SAFETY: (4), and the view came from `Arc::<T>::into_raw`.
-            unsafe {
-                let value = header::view::<T>(self.0).as_ptr();
-                Arc::increment_strong_count(value);
-                Arc::from_raw(value)
-            }
-        })
+        let is_in_arc = self.is::<T>() && self.header().shape.holding == Holding::InArc;
+        // SAFETY: just checked.
+        is_in_arc.then(|| unsafe { self.arc_unchecked() })
+    }
+
+    /// # Safety
+    /// The instance is a `T` that lives in an `Arc`.
+    #[inline]
+    pub(crate) unsafe fn arc_unchecked<T: ?Sized + 'static>(self) -> Arc<T> {
+        debug_assert!(self.header().shape.holding == Holding::InArc);
+        // SAFETY: (4), and the view came from `Arc::<T>::into_raw`.
+        unsafe {
+            let value = header::view::<T>(self.0).as_ptr();
+            Arc::increment_strong_count(value);
+            Arc::from_raw(value)
+        }
     }
 
     /// Whether this node only passes on another one.

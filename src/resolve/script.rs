@@ -60,10 +60,9 @@ fn follow<'a>(
             continue;
         }
         cold_path();
-        let Some(still_held) = make_by_injection(frame, lease, step)? else {
+        if !lease.lend(|lease| make_by_injection(frame, lease, step))? {
             return Ok(None);
-        };
-        lease = still_held;
+        }
     }
     Ok(lease.peek(frame.asked))
 }
@@ -93,17 +92,17 @@ fn make_directly<'l>(
     })
 }
 
-/// Takes the lease by value, so that the loop can keep it in registers. Drops it to give up.
+/// False if the step is not one for a script.
 #[inline(never)]
-fn make_by_injection<'a>(
+fn make_by_injection(
     frame: &trail::Frame<'_>,
-    lease: Lease<'a>,
+    lease: &Lease<'_>,
     step: &Step,
-) -> Result<Option<Lease<'a>>, ResolveError> {
-    let request = Request { site: frame.site, asked: frame.asked, claim: Claim::Lease(&lease) };
+) -> Result<bool, ResolveError> {
+    let request = Request { site: frame.site, asked: frame.asked, claim: Claim::Lease(lease) };
     let Some(fresh) = request.make_unstaged(step.slot, lease.room(step.slot)) else {
-        return Ok(None);
+        return Ok(false);
     };
     lease.keep(step.slot, fresh?, Keep::service(step.has_finalizers));
-    Ok(Some(lease))
+    Ok(true)
 }

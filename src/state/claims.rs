@@ -17,6 +17,7 @@ use crate::memory::{Fresh, Furnished, Node, NodeCell, NodeRef, Room, Stack};
 use crate::resolve::Relay;
 use crate::sync::Ordering;
 use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
 use std::sync::Weak;
 
 #[inline]
@@ -103,6 +104,12 @@ impl<'a> Lease<'a> {
         // Pairs with `contend`, which must see the cells filled so far.
         let before = self.block.state.fetch_add(change, Ordering::Release);
         (before & CONTENDED == 0).then_some(self)
+    }
+
+    /// Shows `work` a copy, so that the caller can keep this lease in registers.
+    #[inline(always)]
+    pub(crate) fn lend<R>(&self, work: impl FnOnce(&Self) -> R) -> R {
+        work(&ManuallyDrop::new(Self { ..*self }))
     }
 
     /// Whether a new instance must go through the ledger to keep its place in the order.

@@ -51,7 +51,7 @@ impl<const LEASED: bool> Ready<LEASED> {
     #[inline(always)]
     pub(crate) fn arc<T: ?Sized + 'static>(&mut self) -> Arc<T> {
         // SAFETY: (1), and `build` puts into an `Arc` whatever a constructor takes as one.
-        unsafe { self.next().arc().unwrap_unchecked() }
+        unsafe { self.next().arc_unchecked() }
     }
 }
 
