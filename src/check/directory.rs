@@ -23,6 +23,10 @@ impl Group {
         }
     }
 
+    pub(super) fn remove(&mut self, slot: SlotId) {
+        *self = Self::Many(self.slots().iter().copied().filter(|&other| other != slot).collect());
+    }
+
     pub(super) fn slots(&self) -> &[SlotId] {
         match self {
             Self::Empty => &[],

@@ -5,7 +5,7 @@ use super::mistakes;
 use crate::error::Mistake;
 use crate::key::{Lifetime, Rules, SlotId};
 use crate::param::How;
-use crate::register::Entry;
+use crate::register::{Entry, Role};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Effective {
@@ -88,6 +88,10 @@ pub(super) fn check(
         if rules == Rules::Strict && lifetime == Lifetime::Transient && !entry.finalizers.is_empty()
         {
             mistakes.push(mistakes::transient_finalizer(entry));
+        }
+        if matches!(entry.role, Role::Value | Role::Input) && !entry.needs.is_empty() {
+            let advice = "has no constructor, so it can have no dependencies. Remove `depends_on`";
+            mistakes.push(mistakes::unsupported(entry, advice));
         }
         if entry.swappable && lifetime != Lifetime::Singleton {
             let advice = format!(

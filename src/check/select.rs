@@ -6,6 +6,7 @@ use crate::error::Mistake;
 use crate::key::{Key, SlotId};
 use crate::register::{Entry, Role, Tier};
 use crate::sync::Map;
+use std::collections::HashSet;
 
 pub(super) fn select(entries: &mut Vec<Entry>, mistakes: &mut Vec<Mistake>) -> Directory {
     let mut directory = Directory::with_capacity(entries.len());
@@ -40,45 +41,87 @@ fn registration(entries: &[Entry], slot: SlotId) -> usize {
 }
 
 fn settle_contests(entries: &mut [Entry], directory: &mut Directory, mistakes: &mut Vec<Mistake>) {
-    let mut contest =
-        Contest { lost: vec![false; entries.len()], beat_another: vec![false; entries.len()] };
-    let is_interface = |&slot: &SlotId| entries[slot as usize].role == Role::Interface;
-    // Interfaces go second, because their fate depends on that of their services.
-    for interfaces in [false, true] {
-        for group in directory.groups_mut() {
-            if group.slots().len() > 1 && group.slots().iter().any(is_interface) == interfaces {
-                *group = contest.settle(entries, group.slots(), mistakes);
-            }
-        }
+    let mut contest = Contest::new(entries, directory);
+    for group in directory.groups_mut().filter(|group| group.slots().len() > 1) {
+        *group = contest.settle(entries, group.slots(), mistakes);
     }
-
-    let mut replaced_something = contest.beat_another.clone();
-    for slot in (0..entries.len()).filter(|&slot| contest.beat_another[slot]) {
-        replaced_something[registration(entries, slot as SlotId)] = true;
-    }
-    for slot in 0..entries.len() {
-        let entry = &entries[slot];
+    for (slot, entry) in entries.iter_mut().enumerate() {
         let is_own = !matches!(entry.role, Role::Interface | Role::Decorator);
-        if entry.tier == Tier::Replacement && is_own && !replaced_something[slot] {
+        if entry.tier == Tier::Replacement && is_own && !contest.replaced_something[slot] {
             mistakes.push(mistakes::nothing_to_replace(entry));
         }
         if contest.lost[slot] {
-            entries[slot].displace();
-        } else if let Some(service) = entry.inner.filter(|&service| contest.lost[service as usize])
-        {
-            // The interface outlives its service, and shows the successor, which has the same type.
-            let successors = directory.find_key(&entries[service as usize].key);
-            entries[slot].inner = successors.first().copied();
+            entry.displace();
         }
+    }
+    pass_on_interfaces(entries, directory, mistakes);
+}
+
+/// An interface that outlives its service shows the successor, which has the same type.
+fn pass_on_interfaces(
+    entries: &mut [Entry],
+    directory: &mut Directory,
+    mistakes: &mut Vec<Mistake>,
+) {
+    let mut shown = HashSet::new();
+    let mut passed_on = Vec::new();
+    for slot in 0..entries.len() {
+        let entry = &entries[slot];
+        let service = entry.inner.map(|service| &entries[service as usize]);
+        let Some(service) = service.filter(|service| service.displaced) else { continue };
+        let successors = directory.find_key(&service.key);
+        if successors.len() > 1 {
+            let advice = format!(
+                "is provided by {}, which several services replace. Add `provides` to each of them",
+                service.key
+            );
+            mistakes.push(mistakes::unsupported(entry, &advice));
+        }
+        match successors.first() {
+            Some(&successor) if shown.insert((entry.key.clone(), successor)) => {
+                entries[slot].inner = Some(successor);
+                passed_on.push(slot);
+            }
+            // Several services have one successor, which belongs in the list once.
+            _ => {
+                directory.group_mut(&entry.key).remove(slot as SlotId);
+                entries[slot].displace();
+            }
+        }
+    }
+    for slot in passed_on {
+        let service = mistakes::innermost(entries, slot as SlotId, Role::Interface);
+        entries[slot].lifetime = service.lifetime;
     }
 }
 
+/// Each list is indexed by slot. The first two are fixed beforehand, so that keys can be settled
+/// in any order.
 struct Contest {
+    /// Something under the same key has a higher tier.
+    is_outranked: Vec<bool>,
+    /// Something under the same key has a lower tier.
+    outranks: Vec<bool>,
     lost: Vec<bool>,
-    beat_another: Vec<bool>,
+    /// By its own key or through an interface.
+    replaced_something: Vec<bool>,
 }
 
 impl Contest {
+    fn new(entries: &[Entry], directory: &mut Directory) -> Self {
+        let none = vec![false; entries.len()];
+        let (mut is_outranked, mut outranks) = (none.clone(), none.clone());
+        let tier = |&slot: &SlotId| entries[slot as usize].tier;
+        for rivals in directory.groups_mut().map(|group| group.slots()) {
+            let (bottom, top) = (rivals.iter().map(tier).min(), rivals.iter().map(tier).max());
+            for slot in rivals {
+                is_outranked[*slot as usize] = Some(tier(slot)) < top;
+                outranks[*slot as usize] = Some(tier(slot)) > bottom;
+            }
+        }
+        Self { is_outranked, outranks, lost: none.clone(), replaced_something: none }
+    }
+
     fn settle(
         &mut self,
         entries: &[Entry],
@@ -99,13 +142,13 @@ impl Contest {
         }
 
         // Replacing one member of a list, by its own type, leaves the other members in it.
-        let spares_other_members =
-            in_tier(top).all(|slot| self.beat_another[registration(entries, slot)]);
+        let spares_other_members = in_tier(top)
+            .all(|slot| entry(slot).inner.is_some_and(|service| self.outranks[service as usize]));
         let mut winners = Group::default();
         for &slot in rivals {
             let is_spared = spares_other_members
                 && entry(slot).tier == Tier::Normal
-                && !self.lost[registration(entries, slot)];
+                && entry(slot).inner.is_none_or(|service| !self.is_outranked[service as usize]);
             if entry(slot).tier == top || is_spared {
                 winners.push(slot);
             } else {
@@ -118,7 +161,8 @@ impl Contest {
             let losers = rivals.iter().rev().filter(|&&slot| self.lost[slot as usize]);
             let vacated: Map<&Key, SlotId> = losers.map(|&slot| (service(slot), slot)).collect();
             winners.slots_mut().sort_by_key(|&slot| *vacated.get(service(slot)).unwrap_or(&slot));
-            in_tier(top).for_each(|slot| self.beat_another[slot as usize] = true);
+            in_tier(top)
+                .for_each(|slot| self.replaced_something[registration(entries, slot)] = true);
         }
         winners
     }

@@ -41,7 +41,9 @@ pub(crate) struct Frame {
     pub(super) is_started: bool,
     pub(super) finalizers_done: usize,
     running: Option<Running>,
-    pub(super) span: Span,
+    what: &'static str,
+    /// Opened on first use, because frames are made under locks and a subscriber is user code.
+    span: Option<Span>,
 }
 
 struct Running {
@@ -58,7 +60,8 @@ impl Frame {
             is_started: false,
             finalizers_done: 0,
             running: None,
-            span: Span::close(what, ending.outcome),
+            what,
+            span: None,
         })
     }
 
@@ -72,6 +75,10 @@ impl Frame {
 
     pub(crate) fn for_drain(closer: DrainCloser) -> Box<Self> {
         Self::new(Closer::Drain(closer), "version", Outcome::Success.into())
+    }
+
+    fn span(&mut self) -> Span {
+        self.span.get_or_insert_with(|| Span::close(self.what, self.ending.outcome)).clone()
     }
 
     pub(super) fn root(&self) -> &Arc<Root> {
@@ -105,6 +112,7 @@ impl Frame {
         plan: &Plan,
         failures: &mut Vec<CloseFailure>,
     ) -> Option<SlotId> {
+        let span = self.span();
         let mut run = |instances: &mut dyn Instances| {
             let mut disposal = Disposal::new(instances, plan, &self.ending, self.finalizers_done);
             let async_due = disposal.run();
@@ -112,7 +120,7 @@ impl Frame {
             failures.append(&mut disposal.progress.failures);
             async_due
         };
-        self.span.in_scope(|| self.closer.with_instances(&mut run))
+        span.in_scope(|| self.closer.with_instances(&mut run))
     }
 
     fn share_newest(&mut self) -> Option<Node> {
@@ -126,7 +134,7 @@ impl Frame {
         waker: &Waker,
         failures: &mut Vec<CloseFailure>,
     ) -> Option<Instant> {
-        let span = self.span.clone();
+        let span = self.span();
         let poll = || {
             if let (None, Finalizer::Async(start)) = (&self.running, finalizer) {
                 let future = start(self.share_newest().expect("an instance is due"), self.ending);

@@ -1,10 +1,10 @@
 //! An instance that has just been made and has one holder.
 //!
 //! 1. A `Fresh` is the only way to reach its node, and keeps the invariants in `header.rs`.
-//! 2. Its counts, `bias`, `next`, `slot` and `is_due` are unwritten until it is shared.
+//! 2. Its counts, `bias`, `next`, `slot` and `exit` are unwritten until it is shared.
 //! 3. It lives in a room only if it borrows that room, so `Fresh<'static>` is on the heap.
 
-use super::header::{self, Content, Header, Holding, Home, Memory, Shape, WithValue};
+use super::header::{self, Content, Exit, Header, Holding, Home, Memory, Shape, WithValue};
 use super::node::{Node, NodeRef};
 use super::rooms::Room;
 use crate::key::SlotId;
@@ -256,12 +256,15 @@ impl<'a> Fresh<'a> {
         }
     }
 
+    fn is_in_room(&self) -> bool {
+        // SAFETY: (1).
+        unsafe { (*self.0.as_ptr()).home.get() == Home::Room }
+    }
+
     /// # Panics
     /// If it was made in a room.
     pub(crate) fn on_heap(self) -> Fresh<'static> {
-        // SAFETY: (1).
-        let home = unsafe { (*self.0.as_ptr()).home.get() };
-        assert!(home == Home::Heap);
+        assert!(!self.is_in_room());
         Fresh(ManuallyDrop::new(self).0, PhantomData)
     }
 
@@ -271,7 +274,7 @@ impl<'a> Fresh<'a> {
         // SAFETY: (1). These are the fields that (2) left out.
         unsafe {
             header::write_counts(node, None, slot);
-            header::write_link(node, None, true);
+            header::write_link(node, None, Exit::Finalize);
         }
         Node(node)
     }

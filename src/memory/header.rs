@@ -3,8 +3,8 @@
 //! 1. `view` holds a `NonNull<T>` for the `T` that `shape.viewed_as` names. It points to a live,
 //!    `Send + Sync` value until the node is destroyed.
 //! 2. `shape`, `view` and `slot` change only while the node is fresh and so has one holder.
-//! 3. `next`, `home`, `content` and `is_due` are used only by whoever owns the node: its stack,
-//!    or the thread that dropped its last share.
+//! 3. `next`, `home`, `content` and `exit` are used only by whoever owns the node: its stack,
+//!    or the thread that dropped its last share. Before its scope closes, anyone may read `content`.
 //! 4. A node whose content is `Forward` or `Proxy` is a `WithValue<NonNull<Header>>`. `Forward`
 //!    owns a share of that target. `Proxy` owns none, and relies on its scope to keep the target.
 
@@ -36,8 +36,7 @@ pub(super) struct Header {
     pub(super) slot: SlotId,
     pub(super) home: Cell<Home>,
     pub(super) content: Cell<Content>,
-    /// Its finalizers have yet to run.
-    pub(super) is_due: Cell<bool>,
+    pub(super) exit: Cell<Exit>,
 }
 
 pub(super) const UNBIASED: usize = 0;
@@ -53,6 +52,16 @@ pub(super) enum Home {
     /// The memory belongs to a block, and outlives the instance.
     Room,
     Heap,
+}
+
+/// What a close has to do about a node, in one byte.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Exit {
+    /// Drop the value. The node is known to be a `Value` in a room.
+    DropValue,
+    /// Run its finalizers first.
+    Finalize,
+    Destroy,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -161,15 +170,11 @@ pub(super) unsafe fn write_counts(node: NonNull<Header>, bias: Option<usize>, sl
 /// # Safety
 /// Nothing else can reach `node`.
 #[inline(always)]
-pub(super) unsafe fn write_link(
-    node: NonNull<Header>,
-    next: Option<NonNull<Header>>,
-    is_due: bool,
-) {
+pub(super) unsafe fn write_link(node: NonNull<Header>, next: Option<NonNull<Header>>, exit: Exit) {
     // SAFETY: the caller's promise.
     unsafe {
         (&raw mut (*node.as_ptr()).next).write(Cell::new(next));
-        (&raw mut (*node.as_ptr()).is_due).write(Cell::new(is_due));
+        (&raw mut (*node.as_ptr()).exit).write(Cell::new(exit));
     }
 }
 
@@ -203,7 +208,10 @@ pub(super) unsafe fn destroy_in_scope(node: NonNull<Header>) {
     let header = node.as_ptr();
     // SAFETY: as in `destroy`. A room needs no freeing.
     unsafe {
-        if (*header).home.get() == Home::Heap || (*header).content.get() == Content::Forward {
+        if (*header).exit.get() == Exit::DropValue {
+            ((*header).shape.drop)(node);
+        } else if (*header).home.get() == Home::Heap || (*header).content.get() == Content::Forward
+        {
             std::hint::cold_path();
             destroy_other(node);
         } else if (*header).content.get() == Content::Value {

@@ -2,7 +2,7 @@
 //!
 //! 1. A value of the mould's type fits right after the header, in any room made for a recipe that
 //!    returns that type or a `Result` of it.
-//! 2. A `Furnished` node is in a room, so only its link and `is_due` remain to be written.
+//! 2. A `Furnished` node is a value in a room, so only its link and `exit` remain to be written.
 
 use super::fresh::Fresh;
 use super::header::{self, Header, Holding, Shape, WithValue};
@@ -55,16 +55,6 @@ impl Mould {
 }
 
 impl<'a> Furnished<'a> {
-    /// The proxy that an earlier scope left in this room.
-    ///
-    /// # Safety
-    /// The slot is a singleton's, and that proxy's target is still alive.
-    #[inline(always)]
-    pub(crate) unsafe fn proxy(room: Room<'a>) -> Option<Self> {
-        // SAFETY: the caller's promise. Releasing a proxy leaves it as it was.
-        room.existing().map(|node| Self(unsafe { Fresh::from_header(node) }))
-    }
-
     /// By value, so that a caller's fast path can keep the node in a register.
     #[inline(never)]
     pub(crate) fn repacked(mut self, repack: fn(&mut Fresh<'_>)) -> Self {

@@ -8,7 +8,7 @@
 //!    instances. The second is recorded in [`RELEASING`].
 //! 4. A `NodeRef<'a>` points to a node that stays alive for `'a`.
 
-use super::header::{self, Content, Header, Holding};
+use super::header::{self, Content, Exit, Header, Holding};
 use crate::key::SlotId;
 use crate::sync::{Ordering, per_thread};
 use std::any::TypeId;
@@ -82,13 +82,13 @@ impl<'a> NodeRef<'a> {
     /// Whether its finalizers have yet to run. Only the node's closer asks.
     #[inline]
     pub(crate) fn is_due(self) -> bool {
-        self.header().is_due.get()
+        self.header().exit.get() == Exit::Finalize
     }
 
     /// Only the node's closer says so.
     #[inline]
     pub(crate) fn note_finalized(self) {
-        self.header().is_due.set(false);
+        self.header().exit.set(Exit::Destroy);
     }
 
     #[inline]
@@ -181,7 +181,7 @@ unsafe fn drop_shared(node: NonNull<Header>) {
     // SAFETY: the caller's share keeps the node alive until the decrement, and by (1) and (2)
     // nothing else can reach it once that finds the last share.
     unsafe {
-        // Pairs with itself and with `Stack::release_until_due`: every use precedes the destruction.
+        // Pairs with itself and with `has_shares`: every use precedes the destruction.
         if (*node.as_ptr()).shared_count.fetch_sub(SHARE, Ordering::AcqRel) == SHARE | FREE
             && DROPS.try_with(|drops| drops.destroy(node)).is_err()
         {

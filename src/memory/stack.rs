@@ -4,10 +4,10 @@
 //! 2. Dropping a stack leaks its nodes, so whatever borrows from them stays valid.
 
 use super::fresh::Fresh;
-use super::header::{self, Content, Header, Home, UNBIASED};
+use super::header::{self, Content, Exit, Header, Home, UNBIASED};
 use super::mould::Furnished;
 use super::node::{self, FREE, NodeRef};
-use super::rooms::Rooms;
+use super::rooms::{Room, Rooms};
 use crate::key::SlotId;
 use crate::sync::Ordering;
 use std::cell::Cell;
@@ -36,7 +36,7 @@ impl Stack {
         // SAFETY: a fresh node has one holder, and the caller's promise.
         unsafe {
             header::write_counts(node, Some(bias), slot);
-            self.push_counted(node, is_due)
+            self.push_counted(node, if is_due { Exit::Finalize } else { Exit::Destroy })
         }
     }
 
@@ -49,13 +49,28 @@ impl Stack {
         is_due: bool,
     ) -> NodeRef<'a> {
         // SAFETY: a room's counts are in place, and the caller's promise.
-        unsafe { self.push_counted(node.0.into_header(), is_due) }
+        unsafe {
+            self.push_counted(
+                node.0.into_header(),
+                if is_due { Exit::Finalize } else { Exit::DropValue },
+            )
+        }
+    }
+
+    /// Pushes the proxy that an earlier scope left in `room`, if there is one.
+    ///
+    /// # Safety
+    /// As for [`Self::push`]. The room is a singleton's, and that proxy's target is still alive.
+    #[inline(always)]
+    pub(crate) unsafe fn push_old_proxy<'a>(&self, room: Room<'_>) -> Option<NodeRef<'a>> {
+        // SAFETY: the caller's promise. Releasing a proxy leaves it as it was.
+        Some(unsafe { self.push_counted(room.existing()?, Exit::Destroy) })
     }
 
     #[inline(always)]
-    unsafe fn push_counted<'a>(&self, node: NonNull<Header>, is_due: bool) -> NodeRef<'a> {
+    unsafe fn push_counted<'a>(&self, node: NonNull<Header>, exit: Exit) -> NodeRef<'a> {
         // SAFETY: the callers have the node to themselves.
-        unsafe { header::write_link(node, self.0.replace(Some(node)), is_due) };
+        unsafe { header::write_link(node, self.0.replace(Some(node)), exit) };
         NodeRef(node, PhantomData)
     }
 
@@ -109,27 +124,33 @@ impl Stack {
             top = header.next.get();
             self.0.set(top);
             leaving(node.slot());
-            // SAFETY: the caller's promise.
-            let plain = header.plain_count.with(|count| unsafe { *count });
-            // Pairs with the decrement in `drop_shared`.
-            let shared = header.shared_count.load(Ordering::Acquire);
-            // SAFETY: with no share left none can be made, so the node is unreachable.
+            // SAFETY: the caller's promise. With no share left none can be made.
             unsafe {
-                if shared.wrapping_add(plain) == 0 {
-                    header::destroy_in_scope(node.0);
-                } else {
+                if has_shares(header) {
                     leave_to_shares(node.0, rooms);
+                } else {
+                    header::destroy_in_scope(node.0);
                 }
             }
         }
     }
 }
 
+/// # Safety
+/// A stack owns the node, and the caller has its plain count to itself.
+#[inline(always)]
+unsafe fn has_shares(header: &Header) -> bool {
+    // SAFETY: the caller's promise.
+    let plain = header.plain_count.with(|count| unsafe { *count });
+    // Pairs with the decrement in `drop_shared`.
+    header.shared_count.load(Ordering::Acquire).wrapping_add(plain) != 0
+}
+
 /// Makes a node independent of its scope, because a `Dep` outlives the close.
 #[cold]
 unsafe fn leave_to_shares(node: NonNull<Header>, rooms: &Rooms) {
     let header = node.as_ptr();
-    // SAFETY: the stack's own share keeps the node alive until the addition below, and a proxy's
+    // SAFETY: no drop destroys the node until the addition below sets `FREE`, and a proxy's
     // target is alive until then too.
     unsafe {
         (*header).bias.store(UNBIASED, Ordering::Relaxed);

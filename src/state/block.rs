@@ -224,7 +224,12 @@ impl ScopeRef {
 
     #[inline]
     pub(super) fn site_in<'a>(&'a self, tenancy: &'a Tenancy) -> Site<'a> {
-        Site { root: &tenancy.root, version: Some(&tenancy.version), scope: Some(self) }
+        Site {
+            root: &tenancy.root,
+            version: Some(&tenancy.version),
+            scope: Some(self),
+            holder: None,
+        }
     }
 
     #[inline]

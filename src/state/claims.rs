@@ -149,13 +149,15 @@ impl<'a> Lease<'a> {
     /// of them is not built.
     #[inline(always)]
     pub(crate) fn add_proxies(&self, singletons: &[SlotId]) -> bool {
-        for &slot in singletons.iter().filter(|&&slot| !self.is_filled(slot)) {
+        for &slot in singletons {
+            if self.is_filled(slot) {
+                continue;
+            }
+
             // SAFETY: (4), (5). A block stays with one version, whose singletons outlive it (2).
             unsafe {
-                match Furnished::proxy(self.vacant_room(slot)) {
-                    Some(proxy) => {
-                        self.cell(slot).set(self.block.plain().stack.push_furnished(proxy, false))
-                    }
+                match self.block.plain().stack.push_old_proxy(self.vacant_room(slot)) {
+                    Some(proxy) => self.cell(slot).set(proxy),
                     None if self.block.add_first_proxy(self.vacant_room(slot), slot) => {}
                     None => return false,
                 }

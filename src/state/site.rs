@@ -20,12 +20,14 @@ pub(crate) struct Site<'a> {
     /// Outside a scope, set only for what a swap can affect.
     pub(super) version: Option<&'a Arc<Version>>,
     pub(crate) scope: Option<&'a ScopeRef>,
+    /// The position of the versioned singleton whose `Lazy` or `Factory` is resolving.
+    pub(super) holder: Option<u32>,
 }
 
 impl RootPin {
     #[inline]
     pub(crate) fn site(&self) -> Site<'_> {
-        Site { root: self, version: None, scope: None }
+        Site { root: self, version: None, scope: None, holder: None }
     }
 }
 
@@ -80,7 +82,7 @@ impl<'a> Site<'a> {
         let anchor = match (self.scope, self.version) {
             (Some(scope), _) => Anchor::Scope(scope.clone()),
             (None, Some(version)) => {
-                Anchor::Version(self.root.pin_version(version).ok_or(Refusal::Closed)?)
+                Anchor::Version(self.root.pin_version(version, self.holder).ok_or(Refusal::Closed)?)
             }
             (None, None) => Anchor::Root(self.root.clone()),
         };
@@ -108,12 +110,14 @@ impl<'a> Site<'a> {
         if let Some(scope) = self.scope {
             return WeakAnchor::Scope(scope.downgrade());
         }
-        let cell = match (holder.map(|slot| self.plan().slot(slot).store), self.version) {
-            (Some(Store::Versioned(position)), Some(version)) => {
-                Some((position, version.weak_cell(position)))
-            }
-            _ => None,
+        let position = match holder.map(|slot| self.plan().slot(slot).store) {
+            Some(Store::Versioned(position)) => Some(position),
+            // A transient belongs to the version of the singleton that had it made.
+            _ => self.holder,
         };
+        let cell = position
+            .zip(self.version)
+            .map(|(position, version)| (position, version.weak_cell(position)));
         WeakAnchor::Root(self.root.downgrade(), cell)
     }
 }

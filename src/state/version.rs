@@ -148,6 +148,7 @@ impl Versions {
 pub(crate) struct VersionPin {
     version: Arc<Version>,
     root: RootPin,
+    holder: Option<u32>,
 }
 
 impl Drop for VersionPin {
@@ -167,7 +168,7 @@ pub(crate) enum Commit {
 
 impl VersionPin {
     pub(crate) fn site(&self) -> Site<'_> {
-        Site { root: &self.root, version: Some(&self.version), scope: None }
+        Site { root: &self.root, version: Some(&self.version), scope: None, holder: self.holder }
     }
 
     /// Stops using the version, and returns its drain for the caller to run.
@@ -222,7 +223,7 @@ impl VersionPin {
         }
         let version = books.versions.add(self.root.downgrade(), cells);
         let root = self.root.clone();
-        Some((Self { version, root }, changed))
+        Some((Self { version, root, holder: None }, changed))
     }
 
     fn position(&self, slot: SlotId) -> Option<usize> {
@@ -259,7 +260,7 @@ impl VersionPin {
         drop(books);
         drop(idle_blocks);
         let root = root.clone();
-        drop(Self { version: current, root });
+        drop(Self { version: current, root, holder: None });
         Commit::Published
     }
 }
@@ -283,15 +284,23 @@ impl Root {
 
 impl RootPin {
     /// `None` if the version has drained.
-    pub(super) fn pin_version(&self, version: &Arc<Version>) -> Option<VersionPin> {
-        version.try_add_user().then(|| VersionPin { version: version.clone(), root: self.clone() })
+    pub(super) fn pin_version(
+        &self,
+        version: &Arc<Version>,
+        holder: Option<u32>,
+    ) -> Option<VersionPin> {
+        version.try_add_user().then(|| VersionPin {
+            version: version.clone(),
+            root: self.clone(),
+            holder,
+        })
     }
 
     /// `None` after a close.
     pub(crate) fn pin_current(&self) -> Option<VersionPin> {
         // A version stops being current before it loses that user, so a retry finds a newer one.
         loop {
-            if let Some(pin) = self.pin_version(&self.current.load_full()?) {
+            if let Some(pin) = self.pin_version(&self.current.load_full()?, None) {
                 return Some(pin);
             }
         }
@@ -305,10 +314,11 @@ impl RootPin {
     ) -> Option<VersionPin> {
         let holds =
             |version: &Version| Arc::as_ptr(&version.cells[position as usize]) == cell.as_ptr();
-        (self.pin_current().filter(|current| holds(&current.version))).or_else(|| {
+        let current = self.current.load_full().filter(|current| holds(current));
+        current.and_then(|current| self.pin_version(&current, Some(position))).or_else(|| {
             let books = self.books.lock();
             let mut holders = books.versions.in_use.values().filter(|version| holds(version));
-            holders.find_map(|version| self.pin_version(version))
+            holders.find_map(|version| self.pin_version(version, Some(position)))
         })
     }
 

@@ -59,3 +59,14 @@ fn a_waker_that_panics_does_not_interrupt_a_close() {
     let end = shutdown.poll(&mut Context::from_waker(Waker::noop()));
     assert!(matches!(end, Poll::Ready(Ok(0))));
 }
+
+#[test]
+fn a_value_or_an_input_cannot_depend_on_anything() {
+    let mut services = Container::builder();
+    services.value(1_u8);
+    services.value(2_u32).depends_on(slotwire::Key::of::<u8>());
+    services.input::<u16>().depends_on(slotwire::Key::of::<u8>());
+    let error = services.build().unwrap_err();
+    let kinds: Vec<_> = error.mistakes().iter().map(|mistake| mistake.kind()).collect();
+    assert_eq!(kinds, [MistakeKind::Unsupported; 2]);
+}

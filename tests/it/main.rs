@@ -25,6 +25,7 @@ mod rules;
 mod scopes;
 mod shutdown;
 mod stress;
+mod successors;
 mod support;
 mod swap_combinations;
 mod swapping;

@@ -193,3 +193,20 @@ fn a_replaced_value_waits_for_a_dependent_that_an_earlier_swap_is_still_finalizi
     spawned.run();
     assert_eq!(log.finalized(), "B1 A1");
 }
+
+#[test]
+fn a_transient_from_an_old_singletons_factory_stays_on_its_version() {
+    struct Job(slotwire::Lazy<u8>);
+    struct Queue(slotwire::Factory<Job>);
+    let mut services = slotwire::Container::builder();
+    services.value(1_u8).swappable();
+    services.transient(Job);
+    services.singleton(Queue);
+    let container = services.build().unwrap();
+    let old = container.scope();
+    container.swap(2_u8).unwrap();
+    for (scope, seen) in [(old, 1), (container.scope(), 2)] {
+        let job = scope.get::<Queue>().unwrap().0.make().unwrap();
+        assert_eq!(*job.0.get().unwrap(), seen);
+    }
+}
