@@ -5,8 +5,8 @@ use std::{num::NonZeroU32, path::PathBuf, time::Duration};
 pub const USAGE: &str = "\
 usage: cargo run --release --manifest-path benches/peers/Cargo.toml -- [OPTIONS]
 
-  --rounds N     interleaved rounds (default 5)
-  --time MS      milliseconds for one measurement in one round (default 200)
+  --rounds N     interleaved rounds (default 10)
+  --time MS      milliseconds for one measurement in one round (default 150)
   --filter A,B   run only the ids that contain A or B, and print without writing;
                  a trailing $ anchors a pattern to the end of the id
   --out DIR      write performance.md and performance.svg there instead of docs/
@@ -35,8 +35,8 @@ impl Options {
     pub fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Self, String> {
         let mut options = Self {
             action: Action::Report,
-            rounds: 5,
-            time: Duration::from_millis(200),
+            rounds: 10,
+            time: Duration::from_millis(150),
             filters: Vec::new(),
             out: concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs").into(),
         };

@@ -17,7 +17,10 @@ use criterion::{Criterion, SamplingMode};
 use super::{Contender, Driver, Workload, driver::Batch};
 use crate::options::{Options, ROUND_FLAG};
 
-const SAMPLES: u32 = 15;
+/// Many short samples, so that some fall between a neighbour's bursts.
+const ONE_THREAD_SAMPLES: u32 = 50;
+/// Longer ones, because each has to start two threads and wait for them to get a core each.
+const TWO_THREAD_SAMPLES: u32 = 10;
 /// Resampling only yields confidence intervals, which the report does not use.
 const RESAMPLES: usize = 1001;
 
@@ -64,8 +67,9 @@ fn measure_into(
     let mut figures = BTreeMap::new();
     for (contender, workload) in selected(contenders, options) {
         let id = contender.id_of(workload.name);
-        let medians = rounds.iter().map(|round| read_median(&round.join(&id)));
-        let nanos = combine(medians.collect::<io::Result<_>>()?, workload.two_threads);
+        let samples: Vec<Vec<f64>> =
+            rounds.iter().map(|round| read_samples(&round.join(&id))).collect::<io::Result<_>>()?;
+        let nanos = combine(samples.concat(), workload.two_threads);
         figures.insert(id, nanos / f64::from(workload.operations));
     }
     Ok(figures)
@@ -79,7 +83,6 @@ pub fn run_round(contenders: &[Contender], options: &Options, directory: &Path) 
     let mut criterion = Criterion::default()
         .without_plots()
         .output_directory(directory)
-        .sample_size(SAMPLES as usize)
         .nresamples(RESAMPLES)
         .warm_up_time(options.time / 4)
         .measurement_time(options.time);
@@ -87,32 +90,39 @@ pub fn run_round(contenders: &[Contender], options: &Options, directory: &Path) 
     let mut order: Vec<_> = selected(contenders, options).collect();
     order.sort_by_key(|(_, workload)| workload.name);
     for (contender, workload) in order {
+        let samples = if workload.two_threads { TWO_THREAD_SAMPLES } else { ONE_THREAD_SAMPLES };
         let measure = &mut |batch: Batch<'_>| {
             let mut group = criterion.benchmark_group(contender.id);
-            // Equal samples: linear sampling starts with some too short to give a steady median.
-            group.sampling_mode(SamplingMode::Flat);
+            // Equal samples: linear sampling starts with some too short to be trusted.
+            group.sampling_mode(SamplingMode::Flat).sample_size(samples as usize);
             group.bench_function(workload.name, |bencher| bencher.iter_custom(&mut *batch));
         };
-        (workload.run)(Driver { measure, sample_time: options.time / SAMPLES });
+        (workload.run)(Driver { measure, sample_time: options.time / samples });
     }
 }
 
-fn read_median(directory: &Path) -> io::Result<f64> {
-    let path = directory.join("new/estimates.json");
-    let missing = || io::Error::other(format!("criterion left no median in {}", path.display()));
+/// Nanoseconds per iteration in each of criterion's samples.
+fn read_samples(directory: &Path) -> io::Result<Vec<f64>> {
+    let path = directory.join("new/sample.json");
+    let missing = || io::Error::other(format!("criterion left no samples in {}", path.display()));
     let text = fs::read(&path).map_err(|_| missing())?;
-    let estimates: serde_json::Value = serde_json::from_slice(&text)?;
-    estimates["median"]["point_estimate"].as_f64().ok_or_else(missing)
+    let samples: serde_json::Value = serde_json::from_slice(&text)?;
+    let column = |name: &str| serde_json::from_value::<Vec<f64>>(samples[name].clone());
+    Ok(column("times")?
+        .iter()
+        .zip(column("iters")?)
+        .map(|(time, iterations)| time / iterations)
+        .collect())
 }
 
 /// Noise only slows one thread down, so the minimum is the best estimate. It can speed two threads
 /// up, by keeping them from contending, so they get the median.
-fn combine(mut rounds: Vec<f64>, two_threads: bool) -> f64 {
-    rounds.sort_by(f64::total_cmp);
+fn combine(mut samples: Vec<f64>, two_threads: bool) -> f64 {
+    samples.sort_by(f64::total_cmp);
     if two_threads {
-        f64::midpoint(rounds[(rounds.len() - 1) / 2], rounds[rounds.len() / 2])
+        f64::midpoint(samples[(samples.len() - 1) / 2], samples[samples.len() / 2])
     } else {
-        rounds[0]
+        samples[0]
     }
 }
 

@@ -42,13 +42,13 @@ pub fn render(results: &Results<'_>, options: &Options) -> String {
         Some(preamble(options)),
         section(
             "One thread",
-            "Nanoseconds per operation: the minimum over the rounds of criterion's median. \
+            "Nanoseconds per operation: the fastest of criterion's samples in any round. \
              \"Eight in turn\" is per resolve. A dash marks what was not measured.",
             comparison(results, ONE_THREAD),
         ),
         section(
             "Two threads",
-            "Nanoseconds per operation on each thread: the median over the rounds. Both threads \
+            "Nanoseconds per operation on each thread: the median of all samples. Both threads \
              use one container (shared), or as a control each has its own.",
             comparison(results, TWO_THREADS),
         ),
