@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 
 /// Enough for the requests that a busy server has in flight.
 const MAX_QUEUED_BLOCKS: usize = 1024;
-/// A block has a cell for every slot, so a large container queues fewer. This is 4 MiB of cells.
+/// A block takes 16 bytes for every slot, so a large container queues fewer. This is 8 MiB.
 const MAX_QUEUED_CELLS: usize = 512 * 1024;
 
 /// Made on first use: a thread that has one scope open at a time never needs it.
