@@ -1,25 +1,23 @@
 //! Versions of the singletons that a swap can replace, from candidate to drained.
 //!
 //! Versions share the cells that a swap did not affect. A version is *used* by being current, by
-//! each stale scope and by each pin. When its last user leaves it drains: it lets go of its cells,
-//! newest instance first, and finalizes those that no other version holds.
+//! each stale scope and by each pin. When its last user leaves, it drains.
 
-use super::ledger::{Ledger, Phase, wake_all};
+use super::drain::Drain;
 use super::root::{Root, RootPin};
 use super::site::Site;
-use crate::close::{self, Frame, Instances, Realm};
+use crate::close::{self, Realm};
 use crate::key::SlotId;
-use crate::memory::{Node, NodeRef, OwningCell};
-use crate::sync::{ArcSwap, AtomicU64, AtomicUsize, Map, Mutex, Ordering};
+use crate::memory::{Node, OwningCell};
+use crate::sync::{ArcSwap, AtomicU64, AtomicUsize, Map, Ordering};
 use crate::table::Store;
-use std::ops::Deref;
 use std::ptr;
 use std::sync::{Arc, Weak};
 
 pub(crate) struct VersionCell {
     cell: OwningCell,
     /// How many versions hold this cell and have not drained.
-    holders: AtomicUsize,
+    pub(super) holders: AtomicUsize,
     /// The instance's place in the root's books, or zero. Used under the root's lock.
     serial: AtomicU64,
     /// Swapped in, so it depends on nothing, whatever the slot's constructor takes.
@@ -27,7 +25,7 @@ pub(crate) struct VersionCell {
 }
 
 impl VersionCell {
-    fn serial(&self) -> Option<u64> {
+    pub(super) fn serial(&self) -> Option<u64> {
         Some(self.serial.load(Ordering::Relaxed)).filter(|&serial| serial != 0)
     }
 
@@ -44,8 +42,8 @@ impl VersionCell {
 }
 
 pub(crate) struct Version {
-    cells: Vec<Arc<VersionCell>>,
-    users: AtomicUsize,
+    pub(super) cells: Vec<Arc<VersionCell>>,
+    pub(super) users: AtomicUsize,
     root: Weak<Root>,
 }
 
@@ -65,7 +63,7 @@ impl Version {
         Arc::downgrade(&self.cells[position as usize])
     }
 
-    fn address(&self) -> usize {
+    pub(super) fn address(&self) -> usize {
         ptr::from_ref(self).addr()
     }
 
@@ -99,8 +97,8 @@ impl Drop for Version {
 /// The root's books on versions. Both maps are keyed by address.
 #[derive(Default)]
 pub(super) struct Versions {
-    in_use: Map<usize, Arc<Version>>,
-    drains: Map<usize, Arc<Drain>>,
+    pub(super) in_use: Map<usize, Arc<Version>>,
+    pub(super) drains: Map<usize, Arc<Drain>>,
     /// Replaced at every swap and at the close. Handles cache this and not the version, so that an
     /// idle one keeps no other service in memory.
     beacon: Option<Arc<ArcSwap<()>>>,
@@ -320,81 +318,5 @@ impl RootPin {
             let mut holders = books.versions.in_use.values().filter(|version| holds(version));
             holders.find_map(|version| self.pin_version(version, Some(position)))
         })
-    }
-
-    /// Returns the version's drain, parked, if that was its last user.
-    pub(super) fn remove_user(&self, version: &Version) -> Option<Realm> {
-        // Pairs with itself: every use of the version precedes its finalizers.
-        if version.users.fetch_sub(1, Ordering::AcqRel) != 1 {
-            return None;
-        }
-        let mut books = self.books.lock();
-        // After a close the books hold no version. The caller has another reference to this one.
-        books.versions.in_use.remove(&version.address())?;
-        // Taken from the back. A cell that is empty now can only be filled with something newer.
-        let mut cells = version.cells.clone();
-        cells.sort_by_key(|cell| cell.serial().unwrap_or(u64::MAX));
-        let drain = Arc::new(Drain(Mutex::default()));
-        let closer = DrainCloser { cells, newest: None, drain: drain.clone(), root: self.clone() };
-        drain.lock().phase = Phase::Parked(Frame::for_drain(closer));
-        books.versions.drains.insert(Arc::as_ptr(&drain).addr(), drain.clone());
-        Some(Realm::Drain(drain))
-    }
-}
-
-/// The close of one version.
-pub(crate) struct Drain(Mutex<Ledger>);
-
-impl Deref for Drain {
-    type Target = Mutex<Ledger>;
-
-    fn deref(&self) -> &Mutex<Ledger> {
-        &self.0
-    }
-}
-
-pub(crate) struct DrainCloser {
-    /// Let go of one at a time, so that a dependency stays held while its dependent is finalized.
-    cells: Vec<Arc<VersionCell>>,
-    newest: Option<Node>,
-    drain: Arc<Drain>,
-    root: RootPin,
-}
-
-impl DrainCloser {
-    pub(crate) fn root(&self) -> &Arc<Root> {
-        self.root.shared()
-    }
-
-    pub(crate) fn realm(&self) -> Realm {
-        Realm::Drain(self.drain.clone())
-    }
-
-    pub(crate) fn finish(self, unblocked: &mut Vec<Realm>) {
-        let Self { drain, root, .. } = self;
-        let mut books = root.books.lock();
-        books.versions.drains.remove(&Arc::as_ptr(&drain).addr());
-        unblocked.extend(books.can_resume().then(|| Realm::Root(root.shared().clone())));
-        drop(books);
-        drop(root);
-        let wakers = drain.lock().enter(Phase::Closed);
-        wake_all(wakers);
-    }
-}
-
-impl Instances for DrainCloser {
-    fn next_due(&mut self, dropping: &mut SlotId) -> Option<NodeRef<'_>> {
-        if let Some(finalized) = self.newest.take_if(|node| !node.as_ref().is_due()) {
-            *dropping = finalized.as_ref().slot();
-        }
-        while self.newest.is_none() {
-            let cell = self.cells.pop()?;
-            // Pairs with itself: what other versions finalized, or built here, comes first.
-            if cell.holders.fetch_sub(1, Ordering::AcqRel) == 1 {
-                let instances = &mut self.root.books.lock().instances;
-                self.newest = cell.serial().and_then(|serial| instances.remove(&serial));
-            }
-        }
-        self.newest.as_ref().map(Node::as_ref)
     }
 }
