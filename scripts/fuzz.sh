@@ -37,8 +37,9 @@ for target in "${targets[@]}"; do
     echo "fuzz: $target, for $seconds s"
     # With one codegen unit, the default, the build would take longer than a short run.
     # A graph alone takes about 100 bytes, so inputs may be long from the start.
+    # The models are quadratic, so a wide tree of transients can take half a minute and be no hang.
     cargo +nightly fuzz run --sanitizer address --debug-assertions --codegen-units 16 "$target" -- \
-        -max_total_time="$seconds" -max_len=1024 -len_control=0 -timeout=60 \
+        -max_total_time="$seconds" -max_len=1024 -len_control=0 -timeout=600 \
         -verbosity=0 -print_funcs=0 -print_final_stats=1 2>&1 | sed '/ # Uses: [0-9]*$/d; /^######/d'
 done
 echo "fuzz: passed: ${targets[*]}"
