@@ -4,7 +4,8 @@
 //!
 //! 1. A room is a heap allocation that starts with a header whose `home` is `Room`. Its counts add
 //!    up to zero while it is vacant, and its `bias`, `slot` and `content` stay valid.
-//! 2. A slot's room is made for that slot's own recipe, or for its proxy.
+//! 2. A slot's room holds only what that slot's recipe makes, or a singleton's proxy. An input has
+//!    no recipe: its room holds a provided or an inherited value, and may be replaced by a larger one.
 //! 3. A `Room` is handed out only while that room is vacant, and `Rooms` is dropped only when all are.
 
 use super::header::{self, Content, Header, Home};
