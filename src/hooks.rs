@@ -3,7 +3,6 @@
 use crate::error::{CloseError, CloseFailure, contain};
 use std::error::Error;
 use std::io::Write;
-
 use std::pin::Pin;
 
 pub(crate) type BoxFuture<T> = Pin<Box<dyn Future<Output = T> + Send>>;
@@ -44,6 +43,13 @@ impl Hooks {
             return Ok(());
         }
         Err(work)
+    }
+}
+
+impl Drop for Hooks {
+    fn drop(&mut self) {
+        contain(|| drop(self.on_error.take()));
+        contain(|| drop(self.spawner.take()));
     }
 }
 

@@ -81,6 +81,29 @@ impl fmt::Debug for Key {
     }
 }
 
+/// How a dependency is taken.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum How {
+    Share,
+    Arc,
+    Value,
+    Clone,
+    Lazy,
+    Factory,
+    /// Through `Arguments`.
+    Argument,
+    /// Named by `depends_on` and not taken. It is only built first.
+    Order,
+}
+
+impl How {
+    /// Whether the service must exist before the constructor runs.
+    #[inline]
+    pub(crate) fn is_eager(self) -> bool {
+        !matches!(self, Self::Lazy | Self::Factory)
+    }
+}
+
 /// How long an instance is shared.
 ///
 /// ```

@@ -52,27 +52,29 @@
 #![warn(missing_docs, missing_debug_implementations, clippy::undocumented_unsafe_blocks)]
 
 mod api;
+mod arena;
 mod check;
 mod close;
 #[cfg(feature = "derive")]
 mod derive;
 mod ending;
 mod error;
+mod function;
 mod graph;
 mod hooks;
 mod key;
-mod memory;
 mod param;
+mod plan;
 mod register;
-mod resolve;
+mod run;
 mod state;
 mod sync;
-mod table;
 mod trace;
 #[cfg(any(feature = "actix-web", feature = "tower"))]
 mod web;
 
-pub use api::{Container, Handle, Scope, ScopeFactory, Swap};
+pub use api::{Container, Factory, Handle, Lazy, Scope, ScopeFactory, Swap};
+pub use arena::{Dep, Ref};
 #[cfg(feature = "derive")]
 #[doc(hidden)]
 pub use derive::support as __derive;
@@ -83,11 +85,11 @@ pub use error::{
     BuildError, CloseError, CloseFailure, CloseFailureKind, Mistake, MistakeKind, ResolveError,
     ResolveErrorKind,
 };
+pub use function::{Callable, Constructor};
 pub use graph::{Cardinality, DependencyInfo, Graph, Injection, ServiceInfo, ServiceKind};
 pub use key::{Key, Lifetime, Rules};
-pub use memory::{Dep, Ref};
-pub use param::{Arguments, Factory, FromParam, Lazy, Name, Named, Owned, Param};
-pub use register::{Builder, Callable, Constructor, FinalizerResult, Interface, Registration};
+pub use param::{Arguments, Cloning, FromParam, Name, Named, Owned, Param, cloning};
+pub use register::{Builder, FinalizerResult, Interface, Registration};
 #[cfg(feature = "actix-web")]
 pub use web::actix;
 #[cfg(feature = "axum")]

@@ -38,7 +38,7 @@ pub(crate) type Map<K, V> =
     std::collections::HashMap<K, V, std::hash::BuildHasherDefault<MapHasher>>;
 
 /// Removes `key`, and gives memory back once a burst has passed.
-pub(crate) fn remove_and_shrink<V>(map: &mut Map<usize, V>, key: usize) -> Option<V> {
+pub(crate) fn remove_and_shrink<V>(map: &mut Map<u64, V>, key: u64) -> Option<V> {
     let removed = map.remove(&key);
     if map.capacity() > 4 * map.len().max(64) {
         map.shrink_to(2 * map.len());

@@ -1,29 +1,34 @@
 //! The spans of the `tracing` feature. Without it, everything here compiles to nothing.
+//!
+//! A subscriber is user code. Its panics are caught, so that it can neither skip nor repeat work.
 
 use crate::ending::Outcome;
-use crate::table::Slot;
+#[cfg(feature = "tracing")]
+use crate::error::{attempt, contain};
+use crate::key::{Key, Lifetime};
 
-#[derive(Clone)]
-pub(crate) struct Span(#[cfg(feature = "tracing")] tracing::Span);
+#[derive(Default)]
+pub(crate) struct Span(#[cfg(feature = "tracing")] Option<tracing::Span>);
 
 macro_rules! span {
     ($name:literal, $($fields:tt)*) => {
         Span(
             #[cfg(feature = "tracing")]
-            tracing::debug_span!(target: "slotwire", $name, $($fields)*),
+            attempt(|| tracing::debug_span!(target: "slotwire", $name, $($fields)*))
+                .filter(|span| !span.is_none()),
         )
     };
 }
 
 #[cfg_attr(not(feature = "tracing"), allow(unused_variables))]
 impl Span {
-    #[inline]
-    pub(crate) fn construct<'a>(slot: impl Fn() -> &'a Slot) -> Self {
+    #[inline(always)]
+    pub(crate) fn construct<'a>(service: impl Fn() -> (&'a Key, Lifetime)) -> Self {
         span!(
             "construct",
-            service = slot().key().type_name(),
-            name = slot().key().name(),
-            lifetime = %slot().effective.lifetime,
+            service = service().0.type_name(),
+            name = service().0.name(),
+            lifetime = %service().1,
         )
     }
 
@@ -38,15 +43,51 @@ impl Span {
         span!("swap", values, checked)
     }
 
+    /// If this span is not wanted, stands in the caller's, for work that may go on elsewhere.
+    #[inline]
+    pub(crate) fn or_current(&mut self) {
+        #[cfg(feature = "tracing")]
+        if self.0.is_none() {
+            self.0 = attempt(tracing::Span::current).filter(|span| !span.is_none());
+        }
+    }
+
+    pub(crate) fn duplicate(&self) -> Self {
+        Self(
+            #[cfg(feature = "tracing")]
+            attempt(|| self.0.clone()).flatten(),
+        )
+    }
+
     #[inline(always)]
     pub(crate) fn in_scope<R>(&self, work: impl FnOnce() -> R) -> R {
         #[cfg(feature = "tracing")]
-        let _entered = self.0.enter();
+        let _entered = self.0.as_ref().map(|span| Entered(attempt(|| span.enter())));
         work()
     }
 
     pub(crate) async fn instrument<F: Future>(self, future: F) -> F::Output {
         let mut future = std::pin::pin!(future);
         std::future::poll_fn(|cx| self.in_scope(|| future.as_mut().poll(cx))).await
+    }
+}
+
+#[cfg(feature = "tracing")]
+impl Drop for Span {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(span) = self.0.take() {
+            contain(|| drop(span));
+        }
+    }
+}
+
+#[cfg(feature = "tracing")]
+struct Entered<'a>(Option<tracing::span::Entered<'a>>);
+
+#[cfg(feature = "tracing")]
+impl Drop for Entered<'_> {
+    fn drop(&mut self) {
+        contain(|| drop(self.0.take()));
     }
 }

@@ -1,20 +1,20 @@
 use super::handle::Handle;
 use super::resolving::{self, resolving_methods};
 use super::scope::Scope;
+use crate::arena::{Index, Ref, Shape};
 use crate::check;
-use crate::close::{self, Job};
+use crate::close::{self, Close};
 use crate::ending::{Ending, Outcome};
 use crate::error::{BuildError, CloseError, CloseFailure, ResolveError};
 use crate::key::{Key, SlotId};
-use crate::memory::Ref;
+use crate::plan::Plan;
 use crate::register::Builder;
-use crate::resolve::{self, Found, Wanted};
-use crate::state::{IndexedPin, Root, RootPin, Site, VersionPin};
+use crate::run;
+use crate::state::{self, Root, Singletons, Site, VersionPin};
 use crate::sync::OrderingArc;
-use crate::table::Plan;
 use std::error::Error;
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::Instant;
 
 /// A checked, frozen set of services. It owns the singletons and opens scopes.
@@ -33,17 +33,22 @@ use std::time::Instant;
 #[derive(Clone)]
 pub struct Container(OrderingArc<Owner>);
 
+/// The fields are dropped in this order. With the others gone, the close can drop each singleton
+/// right after its finalizer.
 struct Owner {
-    root: IndexedPin,
-    // Declared last: with `root` gone, the close can drop each singleton right after its finalizer.
-    _close: CloseOnDrop,
+    /// A clone of the singletons' own, so that a warm `get` follows one pointer less.
+    index: Index,
+    /// What this container's blocks are known by.
+    address: Weak<Root>,
+    singletons: Singletons,
+    close: CloseOnDrop,
 }
 
-struct CloseOnDrop(Option<RootPin>);
+struct CloseOnDrop(Arc<Root>);
 
 impl Drop for CloseOnDrop {
     fn drop(&mut self) {
-        self.0.take().into_iter().for_each(close::abandon_container);
+        close::abandon_container(&self.0);
     }
 }
 
@@ -54,9 +59,10 @@ impl Builder {
     /// file and line of each registration.
     pub fn build(self) -> Result<Container, BuildError> {
         let checked = check::check(self.entries, self.rules, self.mistakes)?;
-        let root = Root::start(Plan::new(checked), self.hooks);
-        let _close = CloseOnDrop(Some(root.clone()));
-        Ok(Container(OrderingArc::new(Owner { root: IndexedPin::new(root), _close })))
+        let singletons = Root::start(Plan::new(checked), self.hooks, close::CLOSERS);
+        let (index, root) = (singletons.index().clone(), singletons.root().clone());
+        let (address, close) = (Arc::downgrade(&root), CloseOnDrop(root));
+        Ok(Container(OrderingArc::new(Owner { index, address, singletons, close })))
     }
 }
 
@@ -67,23 +73,23 @@ impl Container {
     }
 
     #[inline]
-    pub(crate) fn root(&self) -> &RootPin {
-        self.0.root.pin()
+    pub(crate) fn root(&self) -> &Arc<Root> {
+        &self.0.close.0
     }
 
     #[inline]
+    pub(crate) fn singletons(&self) -> &Singletons {
+        &self.0.singletons
+    }
+
+    #[inline(always)]
     fn warm<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
-        self.0.root.warm()
+        self.0.index.get()
     }
 
-    #[inline(never)]
-    fn find(&self, wanted: &Wanted, _slot: Option<SlotId>) -> Result<Found<'_>, ResolveError> {
-        resolving::find(self.site(), wanted)
-    }
-
-    #[inline]
+    #[inline(always)]
     fn site(&self) -> Option<Site<'_>> {
-        self.root().is_open().then(|| self.root().site())
+        self.root().is_open().then(|| self.singletons().site())
     }
 
     resolving_methods!();
@@ -91,13 +97,19 @@ impl Container {
     /// Opens a scope. Once a close or a shutdown has begun, the scope is already closed.
     #[inline]
     pub fn scope(&self) -> Scope {
-        Scope(self.root().open_scope())
+        let spare = state::open_spare(&self.0.address).map(|guard| guard.unlock());
+        Scope(spare.unwrap_or_else(|| state::open_scope(self.singletons())))
+    }
+
+    /// Whether `scope` was opened by this container, directly or as a descendant of one that was.
+    pub fn owns(&self, scope: &Scope) -> bool {
+        scope.0.owner().ptr_eq(&self.0.address)
     }
 
     /// Looks up a singleton ahead of time. It is built at the handle's first use.
     pub fn handle<T: ?Sized + Send + Sync + 'static>(&self) -> Result<Handle<T>, ResolveError> {
-        let (site, slot) = resolving::locate(self.site(), Wanted::of::<T>(), None)?;
-        Handle::new(site.root, slot)
+        let (site, slot) = resolving::locate(self.site(), Shape::of::<T>(), None)?;
+        Handle::new(site.singletons.root(), slot)
     }
 
     /// Whether anything answers `key`.
@@ -117,8 +129,8 @@ impl Container {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn warm_up(&self) -> Result<(), ResolveError> {
-        let (version, singletons) = self.singletons()?;
-        resolve::build_all(version.site(), &singletons)
+        let (version, singletons) = self.to_warm_up()?;
+        run::build_all(version.site(), &singletons)
     }
 
     /// Like [`warm_up`](Self::warm_up), and runs independent async constructors concurrently.
@@ -126,14 +138,16 @@ impl Container {
     /// To set a time limit, wrap it in your executor's timeout. That cancels the constructors in
     /// progress, as an error does.
     pub async fn warm_up_async(&self) -> Result<(), ResolveError> {
-        let (version, singletons) = self.singletons()?;
-        resolve::build_all_async(version.site(), &singletons).await
+        let (version, singletons) = self.to_warm_up()?;
+        run::build_all_async(version.site(), &singletons).await
     }
 
-    fn singletons(&self) -> Result<(VersionPin, Vec<SlotId>), ResolveError> {
+    fn to_warm_up(&self) -> Result<(VersionPin, Vec<SlotId>), ResolveError> {
         let plan = &self.root().plan;
-        let version =
-            self.root().pin_current().ok_or_else(|| ResolveError::closed(&Key::of::<Self>()))?;
+        let version = self
+            .singletons()
+            .pin_current()
+            .ok_or_else(|| ResolveError::closed(&Key::of::<Self>()))?;
         let is_wanted =
             |&id: &SlotId| plan.slot(id).is_singleton() && !plan.slot(id).entry.displaced;
         Ok((version, plan.order.iter().copied().filter(is_wanted).collect()))
@@ -160,7 +174,7 @@ impl Container {
     /// [spawner](Builder::spawner). If scopes were open, the error says how many; when there is no
     /// error, the [hook](Builder::on_error) is told.
     pub fn close(self) -> Result<(), CloseError> {
-        let root = self.root().shared().clone();
+        let root = self.root().clone();
         self.close_with(Outcome::Success).map(|open| report_open_scopes(&root, open))
     }
 
@@ -168,7 +182,7 @@ impl Container {
     ///
     /// It also finishes whatever earlier closes left for want of a spawner.
     pub async fn close_async(self) -> Result<(), CloseError> {
-        let root = self.root().shared().clone();
+        let root = self.root().clone();
         let open = self.close_async_with(Outcome::Success).await?;
         report_open_scopes(&root, open);
         Ok(())
@@ -176,10 +190,8 @@ impl Container {
 
     /// Like [`close`](Self::close), with an outcome or a deadline. Returns how many scopes were open.
     pub fn close_with(self, ending: impl Into<Ending>) -> Result<usize, CloseError> {
-        match self.begin_close(ending.into(), false) {
-            Some((job, open)) => conclude(job.run(), open),
-            None => Ok(0),
-        }
+        let (mut close, open) = self.begin_close(ending.into(), false);
+        conclude(close.run(), open)
     }
 
     /// Like [`close_async`](Self::close_async), with an outcome or a deadline. Returns how many
@@ -190,10 +202,8 @@ impl Container {
     ) -> impl Future<Output = Result<usize, CloseError>> + Send + 'static {
         let ending = ending.into();
         async move {
-            match self.begin_close(ending, true) {
-                Some((job, open)) => conclude(job.run_async().await, open),
-                None => Ok(0),
-            }
+            let (close, open) = self.begin_close(ending, true);
+            conclude(close.await, open)
         }
     }
 
@@ -208,16 +218,16 @@ impl Container {
     }
 
     /// Gives up this clone before any finalizer runs.
-    fn begin_close(self, ending: Ending, take_over: bool) -> Option<(Job, usize)> {
+    fn begin_close(self, ending: Ending, take_over: bool) -> (Close, usize) {
         close::begin_container(self.root(), ending, take_over)
     }
 }
 
-fn conclude(mut failures: Vec<CloseFailure>, open_scopes: usize) -> Result<usize, CloseError> {
-    if open_scopes > 0 && !failures.is_empty() {
-        failures.push(CloseFailure::scopes_open(open_scopes));
-    }
-    CloseError::check(failures).map(|()| open_scopes)
+fn conclude(closed: Result<(), CloseError>, open_scopes: usize) -> Result<usize, CloseError> {
+    closed.map(|()| open_scopes).map_err(|error| match open_scopes {
+        0 => error,
+        _ => error.and(CloseFailure::scopes_open(open_scopes)),
+    })
 }
 
 fn report_open_scopes(root: &Arc<Root>, open_scopes: usize) {

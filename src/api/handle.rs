@@ -1,8 +1,8 @@
+use crate::arena::{Dep, Node};
 use crate::error::{ResolveError, ResolveErrorKind};
 use crate::key::{Key, SlotId};
-use crate::memory::{Dep, Node};
-use crate::resolve;
-use crate::state::{Root, RootPin};
+use crate::run;
+use crate::state::{Root, Singletons};
 use crate::sync::Cache;
 use std::fmt;
 use std::marker::PhantomData;
@@ -35,7 +35,7 @@ pub struct Handle<T: ?Sized> {
 }
 
 impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
-    pub(super) fn new(root: &RootPin, id: SlotId) -> Result<Self, ResolveError> {
+    pub(super) fn new(root: &Arc<Root>, id: SlotId) -> Result<Self, ResolveError> {
         let slot = root.plan.slot(id);
         if !slot.is_singleton() {
             let rest = format!(
@@ -48,7 +48,7 @@ impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
             beacon: Cache::new(root.beacon()),
             seen: 0,
             service: None,
-            root: root.downgrade(),
+            root: Arc::downgrade(root),
             slot: id,
             invariant: PhantomData,
         })
@@ -68,8 +68,9 @@ impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
     pub async fn get_async(&mut self) -> Result<&T, ResolveError> {
         let beacon = self.load_beacon();
         if beacon != self.seen {
-            let root = self.forget()?;
-            let service = Box::pin(resolve::share_async(root.site(), self.slot)).await?;
+            let singletons = self.forget()?;
+            let service =
+                Box::pin(run::find_async(singletons.site(), self.slot)).await?.into_node();
             self.remember(beacon, service);
         }
         Ok(self.current())
@@ -88,16 +89,19 @@ impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
     #[cold]
     #[inline(never)]
     fn refresh(&mut self, beacon: usize) -> Result<&T, ResolveError> {
-        let root = self.forget()?;
-        self.remember(beacon, resolve::share(root.site(), self.slot)?);
+        let singletons = self.forget()?;
+        self.remember(beacon, run::share(singletons.site(), self.slot)?);
         Ok(self.current())
     }
 
     /// The old beacon's address may be reused from here on, so it must not stay in `seen`.
-    fn forget(&mut self) -> Result<RootPin, ResolveError> {
+    fn forget(&mut self) -> Result<Singletons, ResolveError> {
         self.seen = 0;
         self.service = None;
-        Root::pin(&self.root).ok_or_else(|| ResolveError::closed(&Key::of::<T>()))
+        self.root
+            .upgrade()
+            .and_then(|root| root.singletons())
+            .ok_or_else(|| ResolveError::closed(&Key::of::<T>()))
     }
 
     fn remember(&mut self, beacon: usize, service: Node) {

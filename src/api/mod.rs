@@ -1,12 +1,14 @@
 //! The types that users hold.
 
 mod container;
+mod deferred;
 mod handle;
 mod resolving;
 mod scope;
 mod swap;
 
 pub use container::Container;
+pub use deferred::{Factory, Lazy};
 pub use handle::Handle;
 pub use scope::{Scope, ScopeFactory};
 pub use swap::Swap;

@@ -1,57 +1,67 @@
 //! The methods that `Container` and `Scope` share.
 
+use crate::arena::{Node, Shape};
 use crate::error::ResolveError;
-use crate::key::SlotId;
-use crate::memory::Node;
-use crate::resolve::{self, Found, Wanted};
+use crate::key::{Key, SlotId};
+use crate::run::{self, Found};
 use crate::state::Site;
 
 /// `site` is `None` after a close.
-#[inline]
+#[inline(always)]
 pub(super) fn locate<'a>(
     site: Option<Site<'a>>,
-    wanted: &Wanted,
+    shape: &Shape,
     name: Option<&str>,
 ) -> Result<(Site<'a>, SlotId), ResolveError> {
-    let site = site.ok_or_else(|| ResolveError::closed(&wanted.key_named(name)))?;
-    Ok((site, resolve::lookup(site.plan(), wanted, name)?))
+    let site = site.ok_or_else(|| ResolveError::closed(&shape.key(name)))?;
+    Ok((site, run::lookup(site, shape, name)?))
+}
+
+/// The miss path of `get`, which may know the slot already.
+#[inline(always)]
+pub(super) fn find<'a>(
+    site: Option<Site<'a>>,
+    shape: &Shape,
+    slot: Option<SlotId>,
+) -> Result<Found<'a>, ResolveError> {
+    #[cold]
+    fn locate_slowly<'a>(
+        site: Option<Site<'a>>,
+        shape: &Shape,
+    ) -> Result<(Site<'a>, SlotId), ResolveError> {
+        locate(site, shape, None)
+    }
+    let (site, slot) = site.zip(slot).map_or_else(|| locate_slowly(site, shape), Ok)?;
+    run::find(site, slot)
+}
+
+#[inline(always)]
+pub(super) fn share(
+    site: Option<Site<'_>>,
+    shape: &Shape,
+    name: Option<&str>,
+) -> Result<Node, ResolveError> {
+    let (site, slot) = locate(site, shape, name)?;
+    run::share(site, slot)
 }
 
 #[inline]
-pub(super) fn find<'a>(site: Option<Site<'a>>, wanted: &Wanted) -> Result<Found<'a>, ResolveError> {
-    let (site, slot) = locate(site, wanted, None)?;
-    resolve::find(site, slot)
+pub(super) fn open_for<A: 'static>(site: Option<Site<'_>>) -> Result<Site<'_>, ResolveError> {
+    site.ok_or_else(|| ResolveError::closed(&Key::of::<A>()))
 }
 
-pub(super) fn share(
-    site: Option<Site<'_>>,
-    wanted: &Wanted,
-    name: Option<&str>,
-) -> Result<Node, ResolveError> {
-    let (site, slot) = locate(site, wanted, name)?;
-    resolve::share(site, slot)
-}
-
-/// Boxes the general path, so that a caller's future stays small and a ready service costs nothing.
-pub(super) async fn find_async(site: Site<'_>, slot: SlotId) -> Result<Found<'_>, ResolveError> {
-    if let Some(found) = resolve::find_ready(site, slot)? {
-        return Ok(found);
-    }
-    Box::pin(resolve::find_async(site, slot)).await
-}
-
-pub(super) async fn share_async(
-    site: Option<Site<'_>>,
-    wanted: &Wanted,
-    name: Option<&str>,
-) -> Result<Node, ResolveError> {
-    let (site, slot) = locate(site, wanted, name)?;
-    Ok(find_async(site, slot).await?.into_node(site, slot))
-}
-
-/// Expects the methods `warm`, `find` and `site`.
+/// Expects the methods `warm` and `site`.
 macro_rules! resolving_methods {
     () => {
+        #[inline(never)]
+        fn find(
+            &self,
+            shape: &$crate::arena::Shape,
+            slot: Option<SlotId>,
+        ) -> Result<$crate::run::Found<'_>, $crate::ResolveError> {
+            super::resolving::find(self.site(), shape, slot)
+        }
+
         /// Borrows the service `T`, building it and its dependencies if need be.
         ///
         /// This waits if another thread is running a constructor that it needs. It never waits for
@@ -64,7 +74,7 @@ macro_rules! resolving_methods {
                 Ok(service) => Ok(service),
                 Err(slot) => {
                     std::hint::cold_path();
-                    Ok(self.find($crate::resolve::Wanted::of::<T>(), slot)?.into_ref())
+                    Ok(self.find($crate::arena::Shape::of::<T>(), slot)?.into_ref())
                 }
             }
         }
@@ -78,15 +88,15 @@ macro_rules! resolving_methods {
                 return Ok(service);
             }
             let (site, slot) =
-                super::resolving::locate(self.site(), $crate::resolve::Wanted::of::<T>(), None)?;
-            Ok(super::resolving::find_async(site, slot).await?.into_ref())
+                super::resolving::locate(self.site(), $crate::arena::Shape::of::<T>(), None)?;
+            Ok($crate::run::find_async(site, slot).await?.into_ref())
         }
 
         /// Like [`get`](Self::get), and returns a share that borrows nothing.
         pub fn resolve<T: ?Sized + Send + Sync + 'static>(
             &self,
         ) -> Result<$crate::Dep<T>, $crate::ResolveError> {
-            super::resolving::share(self.site(), $crate::resolve::Wanted::of::<T>(), None)
+            super::resolving::share(self.site(), $crate::arena::Shape::of::<T>(), None)
                 .map($crate::Dep::from_node)
         }
 
@@ -94,10 +104,9 @@ macro_rules! resolving_methods {
         pub async fn resolve_async<T: ?Sized + Send + Sync + 'static>(
             &self,
         ) -> Result<$crate::Dep<T>, $crate::ResolveError> {
-            let wanted = $crate::resolve::Wanted::of::<T>();
-            super::resolving::share_async(self.site(), wanted, None)
-                .await
-                .map($crate::Dep::from_node)
+            let shape = $crate::arena::Shape::of::<T>();
+            let (site, slot) = super::resolving::locate(self.site(), shape, None)?;
+            Ok($crate::Dep::from_node($crate::run::find_async(site, slot).await?.into_node()))
         }
 
         /// Like [`resolve`](Self::resolve), for the service registered under `name`.
@@ -105,8 +114,8 @@ macro_rules! resolving_methods {
             &self,
             name: &str,
         ) -> Result<$crate::Dep<T>, $crate::ResolveError> {
-            let wanted = $crate::resolve::Wanted::of::<T>();
-            super::resolving::share(self.site(), wanted, Some(name)).map($crate::Dep::from_node)
+            let shape = $crate::arena::Shape::of::<T>();
+            super::resolving::share(self.site(), shape, Some(name)).map($crate::Dep::from_node)
         }
 
         /// Like [`resolve_named`](Self::resolve_named), and can run async constructors.
@@ -114,10 +123,9 @@ macro_rules! resolving_methods {
             &self,
             name: &str,
         ) -> Result<$crate::Dep<T>, $crate::ResolveError> {
-            let wanted = $crate::resolve::Wanted::of::<T>();
-            super::resolving::share_async(self.site(), wanted, Some(name))
-                .await
-                .map($crate::Dep::from_node)
+            let shape = $crate::arena::Shape::of::<T>();
+            let (site, slot) = super::resolving::locate(self.site(), shape, Some(name))?;
+            Ok($crate::Dep::from_node($crate::run::find_async(site, slot).await?.into_node()))
         }
 
         /// Makes the transient `T` and returns it by value, with no allocation.
@@ -127,8 +135,8 @@ macro_rules! resolving_methods {
         #[inline]
         pub fn create<T: Send + Sync + 'static>(&self) -> Result<T, $crate::ResolveError> {
             let (site, slot) =
-                super::resolving::locate(self.site(), $crate::resolve::Wanted::of::<T>(), None)?;
-            $crate::resolve::create(site, slot)
+                super::resolving::locate(self.site(), $crate::arena::Shape::of::<T>(), None)?;
+            $crate::run::create(site, slot)
         }
 
         /// Calls `function` with its [parameters](crate::Param) injected.
@@ -138,7 +146,9 @@ macro_rules! resolving_methods {
             &self,
             function: impl $crate::Callable<A, Output = R>,
         ) -> Result<R, $crate::ResolveError> {
-            Ok(function.call_with($crate::resolve::arguments(self.site())?))
+            let site = super::resolving::open_for::<A>(self.site())?;
+            let found = $crate::run::arguments(site, $crate::arena::Marker::of::<A::Via>())?;
+            Ok(function.call_with(found.take::<A::Via>()?))
         }
 
         /// Like [`invoke`](Self::invoke), for an async function. It can run async constructors.
@@ -146,7 +156,10 @@ macro_rules! resolving_methods {
             &self,
             function: impl $crate::Callable<A, Output = F>,
         ) -> Result<F::Output, $crate::ResolveError> {
-            let future = function.call_with($crate::resolve::arguments_async(self.site()).await?);
+            let site = super::resolving::open_for::<A>(self.site())?;
+            let found =
+                $crate::run::arguments_async(site, $crate::arena::Marker::of::<A::Via>()).await?;
+            let future = function.call_with(found.take::<A::Via>()?);
             Ok(future.await)
         }
     };

@@ -1,12 +1,14 @@
 use super::resolving::{self, resolving_methods};
-use crate::close;
+use crate::arena::take::{AsValue, Convert, Converted, Note};
+use crate::arena::{Fresh, Pack, Ref, Shape};
+use crate::close::{self, Close};
 use crate::ending::{Ending, Outcome};
-use crate::error::{CloseError, ResolveError};
+use crate::error::{BoxError, CloseError, ResolveError};
+use crate::function::Sealed;
 use crate::key::{Key, SlotId};
-use crate::memory::{Fresh, Ref};
-use crate::param::{Needs, Param};
-use crate::resolve::{self, Found, Injector, Wanted};
-use crate::state::{Root, ScopeRef, Site};
+use crate::param::{Param, Wrap};
+use crate::run;
+use crate::state::{self, Root, RootLink, ScopeHandle, Site};
 use std::error::Error;
 use std::fmt;
 use std::future::poll_fn;
@@ -33,40 +35,24 @@ use std::sync::{Arc, Weak};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Scope(pub(super) ScopeRef);
+pub struct Scope(pub(super) ScopeHandle);
 
 impl Scope {
-    #[inline]
+    #[inline(always)]
     fn warm<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
-        self.0.warm()
+        self.0.get()
     }
 
     #[inline(always)]
-    fn find(&self, wanted: &Wanted, slot: Option<SlotId>) -> Result<Found<'_>, ResolveError> {
-        if let Some(slot) = slot
-            && let Some(node) = resolve::by_script(&self.0, slot)?
-        {
-            return Ok(Found::Kept(node));
-        }
-        self.find_without_script(wanted)
-    }
-
-    #[inline(never)]
-    fn find_without_script(&self, wanted: &Wanted) -> Result<Found<'_>, ResolveError> {
-        resolving::find(self.site(), wanted)
-    }
-
-    #[inline]
     fn site(&self) -> Option<Site<'_>> {
-        self.0.site()
+        Site::of(&self.0)
     }
 
     resolving_methods!();
 
     /// Supplies an [input](crate::Builder::input). Each scope may do so once per input.
     pub fn provide<T: Send + Sync + 'static>(&self, value: T) -> Result<(), ResolveError> {
-        let site = self.site().ok_or_else(|| ResolveError::closed(&Key::of::<T>()))?;
-        resolve::provide(site, None, value)
+        run::provide(&self.0, None, value)
     }
 
     /// Like [`provide`](Self::provide), for the input declared under `name`.
@@ -75,8 +61,7 @@ impl Scope {
         name: &str,
         value: T,
     ) -> Result<(), ResolveError> {
-        let site = self.site().ok_or_else(|| ResolveError::closed(&Key::of::<T>().named(name)))?;
-        resolve::provide(site, Some(name), value)
+        run::provide(&self.0, Some(name), value)
     }
 
     /// Makes this scope alone use `value` for the scoped service `T`, typically a mock in a child.
@@ -99,15 +84,16 @@ impl Scope {
         &self,
         value: impl Into<Arc<T>>,
     ) -> Result<(), ResolveError> {
-        let (site, slot) = resolving::locate(self.site(), Wanted::of::<T>(), None)?;
-        resolve::override_with(site, slot, Fresh::of_arc(None, value.into()))
+        let (site, slot) = resolving::locate(self.site(), Shape::of::<T>(), None)?;
+        let value = Fresh::new::<Arc<T>>(value.into()).packed(Pack::pointee::<Arc<T>, T>());
+        run::override_with(site, slot, value.into_node(slot))
     }
 
     /// Opens a scope with its own scoped services. It inherits inputs and may provide its own.
     ///
     /// It does not keep this scope open. If this one closes first, the child ends as abandoned.
     pub fn child(&self) -> Self {
-        Self(self.0.child())
+        Self(state::child(&self.0))
     }
 
     /// False once a close has begun: through any clone, a parent or the container.
@@ -118,13 +104,13 @@ impl Scope {
 
     /// Whether anything answers `key`.
     pub fn is_registered(&self, key: &Key) -> bool {
-        self.0.root().is_some_and(|root| !root.plan.directory.find_key(key).is_empty())
+        self.0.owner().upgrade().is_some_and(|root| !root.plan.directory.find_key(key).is_empty())
     }
 
     /// Sends `error` to the [hook](crate::Builder::on_error). For integrations that have no caller
     /// to tell.
     pub fn report(&self, error: &(dyn Error + Send + Sync + 'static)) {
-        match self.0.root() {
+        match self.0.owner().upgrade() {
             Some(root) => root.hooks.report(error),
             None => crate::hooks::Hooks::default().report(error),
         }
@@ -132,8 +118,10 @@ impl Scope {
 
     /// Closes the children, then finalizes and drops each instance, newest first, as a success.
     ///
-    /// If a close has begun already, as when the container closed this scope as abandoned, this does
-    /// nothing and returns `Ok`. [`is_open`](Self::is_open) tells beforehand.
+    /// Once a finalizer has failed, the remaining ones are told [`Outcome::Failure`].
+    ///
+    /// If a close has begun already, this does nothing. It is then an error only if that close had
+    /// another outcome, as when the container abandons the scope, and some finalizer reads it.
     ///
     /// This never waits. From the first async finalizer on, the work goes to the
     /// [spawner](crate::Builder::spawner). If a constructor is still running, whoever runs it does
@@ -153,7 +141,13 @@ impl Scope {
     /// Like [`close`](Self::close), with an outcome or a deadline.
     #[inline(always)]
     pub fn close_with(self, ending: impl Into<Ending>) -> Result<(), CloseError> {
-        close::close_scope(self.0, ending.into())
+        #[inline(never)]
+        fn close(scope: ScopeHandle, ending: &Ending) -> Result<(), CloseError> {
+            let mut close = Close::done();
+            close::begin_scope(scope, ending, &mut close)?;
+            close.run()
+        }
+        close(self.0, &ending.into())
     }
 
     /// Like [`close_async`](Self::close_async), with an outcome or a deadline.
@@ -161,16 +155,13 @@ impl Scope {
         self,
         ending: impl Into<Ending>,
     ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
-        let mut closing = self.close_unless_closed(ending.into());
-        poll_fn(move |cx| Pin::new(&mut closing).poll(cx).map_ok(drop))
-    }
-
-    /// Yields false if another close had begun first, with an outcome of its own.
-    pub(crate) fn close_unless_closed(
-        self,
-        ending: Ending,
-    ) -> impl Future<Output = Result<bool, CloseError>> + Send + Unpin + 'static {
-        close::close_scope_async(self.0, ending)
+        let (mut scope, ending, mut close) = (Some(self.0), ending.into(), Close::done());
+        poll_fn(move |cx| {
+            if let Some(scope) = scope.take() {
+                close::begin_scope(scope, &ending, &mut close)?;
+            }
+            Pin::new(&mut close).poll(cx)
+        })
     }
 }
 
@@ -204,17 +195,24 @@ impl ScopeFactory {
     /// Do not store the scope in a singleton. A `Scope` keeps the singletons in memory, so the two
     /// would be finalized at the close but never dropped.
     pub fn scope(&self) -> Scope {
-        let pooled = ScopeRef::from_spare(self.0.as_ptr());
-        let opened = pooled.or_else(|| Some(Root::pin(&self.0)?.open_scope()));
-        Scope(opened.unwrap_or_else(|| ScopeRef::closed(self.0.clone())))
+        let spare = state::open_spare(&self.0).map(|guard| guard.unlock());
+        let opened = spare.or_else(|| Some(state::open_scope(&self.0.upgrade()?.singletons()?)));
+        Scope(opened.unwrap_or_else(|| state::closed_scope(self.0.clone())))
     }
 }
 
 impl Param for ScopeFactory {
-    fn declare(_: &mut Needs) {}
+    type Via = Converted<Wrap<Self>>;
+    const SEALED: Sealed = Sealed;
+}
 
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        Ok(Self(from.root().downgrade()))
+impl Convert for Wrap<ScopeFactory> {
+    type From = AsValue<RootLink>;
+    type Output = ScopeFactory;
+    const NOTE: Note = Note::Container;
+
+    fn convert(root: RootLink) -> Result<ScopeFactory, BoxError> {
+        Ok(ScopeFactory(root.0))
     }
 }
 

@@ -1,11 +1,11 @@
 use super::container::Container;
-use crate::close::Job;
+use crate::arena::Fresh;
+use crate::close::Close;
 use crate::error::{ResolveError, ResolveErrorKind as Kind, join};
 use crate::key::{Key, SlotId};
-use crate::memory::{Fresh, OnHeap};
-use crate::resolve::{self, Given};
-use crate::state::{Commit, RootPin, VersionCell, VersionPin};
-use crate::table::Plan;
+use crate::plan::Plan;
+use crate::run::{self, Given};
+use crate::state::{Commit, SingletonCell, Singletons, VersionPin};
 use crate::trace::Span;
 use std::fmt;
 use std::sync::Arc;
@@ -22,7 +22,7 @@ impl Container {
 
     /// Starts a swap of several values in one step, or one that is checked before it is published.
     pub fn swapping(&self) -> Swap<'_> {
-        Swap { root: self.root(), values: Vec::new() }
+        Swap { singletons: self.singletons(), values: Vec::new() }
     }
 }
 
@@ -44,20 +44,20 @@ impl Container {
 /// ```
 #[must_use = "nothing is swapped until this is published"]
 pub struct Swap<'c> {
-    root: &'c RootPin,
-    values: Vec<(Given, Option<Box<str>>, OnHeap)>,
+    singletons: &'c Singletons,
+    values: Vec<(Given, Option<Box<str>>, Fresh)>,
 }
 
 impl<'c> Swap<'c> {
     /// Adds a value.
     pub fn value<T: Send + Sync + 'static>(mut self, value: T) -> Self {
-        self.values.push((Given::of::<T>(), None, OnHeap(Fresh::of(None, value))));
+        self.values.push((Given::of::<T>(), None, Fresh::new(value)));
         self
     }
 
     /// Adds a value for the singleton registered under `name`.
     pub fn value_named<T: Send + Sync + 'static>(mut self, name: &str, value: T) -> Self {
-        self.values.push((Given::of::<T>(), Some(name.into()), OnHeap(Fresh::of(None, value))));
+        self.values.push((Given::of::<T>(), Some(name.into()), Fresh::new(value)));
         self
     }
 
@@ -80,17 +80,17 @@ impl<'c> Swap<'c> {
         span.instrument(async {
             let mut attempt = self.first_attempt()?;
             let failure = loop {
-                let built =
-                    resolve::build_all_async(attempt.candidate.site(), &attempt.changed).await;
+                let built = run::build_all_async(attempt.candidate.site(), &attempt.changed).await;
                 match built.and_then(|()| attempt.commit()) {
                     Ok(true) => return Ok(()),
                     Ok(false) => {}
                     Err(error) => break error,
                 }
             };
-            let Attempt { root, candidate, .. } = attempt;
-            if let Some(job) = candidate.into_drain().and_then(|drain| Job::adopt(&drain)) {
-                root.hooks.report_failures(job.run_async().await);
+            if let Some(close) = attempt.candidate.leave().and_then(|drain| Close::adopt(&drain))
+                && let Err(error) = close.await
+            {
+                attempt.singletons.root().hooks.report(&error);
             }
             Err(failure)
         })
@@ -102,7 +102,7 @@ impl<'c> Swap<'c> {
             let mut attempt = self.first_attempt()?;
             loop {
                 if checked {
-                    resolve::build_all(attempt.candidate.site(), &attempt.changed)?;
+                    run::build_all(attempt.candidate.site(), &attempt.changed)?;
                 }
                 if attempt.commit()? {
                     return Ok(());
@@ -112,11 +112,11 @@ impl<'c> Swap<'c> {
     }
 
     fn first_attempt(self) -> Result<Attempt<'c>, ResolveError> {
-        let plan = &self.root.plan;
-        let mut given: Vec<(SlotId, Arc<VersionCell>)> = Vec::new();
-        for (kind, name, OnHeap(mut value)) in self.values {
-            let key = || kind.wanted.key_named(name.as_deref());
-            let receiver = resolve::receiver(plan, kind.wanted, name.as_deref());
+        let plan = self.singletons.plan();
+        let mut given: Vec<(SlotId, Arc<SingletonCell>)> = Vec::new();
+        for (kind, name, value) in self.values {
+            let key = || kind.shape().key(name.as_deref());
+            let receiver = run::receiver(plan, kind.shape(), name.as_deref());
             let Some(slot) = receiver.filter(|&slot| plan.slot(slot).entry.swappable) else {
                 let rest = not_swappable(plan);
                 return Err(ResolveError::about(Kind::NotSwappable, &key(), rest));
@@ -125,24 +125,23 @@ impl<'c> Swap<'c> {
                 let rest = "appears twice in one swap. Give one value for it";
                 return Err(ResolveError::about(Kind::AlreadyProvided, &key(), rest));
             }
-            kind.repack(plan, slot, &mut value);
-            given.push((slot, VersionCell::new(Some(value.into_node(slot)))));
+            given.push((slot, SingletonCell::given(kind.pack(plan, slot, value))));
         }
-        Attempt::new(self.root, given)
+        Attempt::new(self.singletons, given)
     }
 }
 
 impl fmt::Debug for Swap<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let keys = self.values.iter().map(|(kind, name, _)| kind.wanted.key_named(name.as_deref()));
+        let keys = self.values.iter().map(|(kind, name, _)| kind.shape().key(name.as_deref()));
         f.debug_list().entries(keys).finish()
     }
 }
 
 /// A candidate version, and the one it was derived from.
 struct Attempt<'c> {
-    root: &'c RootPin,
-    given: Vec<(SlotId, Arc<VersionCell>)>,
+    singletons: &'c Singletons,
+    given: Vec<(SlotId, Arc<SingletonCell>)>,
     changed: Vec<SlotId>,
     candidate: VersionPin,
     base: VersionPin,
@@ -150,22 +149,23 @@ struct Attempt<'c> {
 
 impl<'c> Attempt<'c> {
     fn new(
-        root: &'c RootPin,
-        given: Vec<(SlotId, Arc<VersionCell>)>,
+        singletons: &'c Singletons,
+        given: Vec<(SlotId, Arc<SingletonCell>)>,
     ) -> Result<Self, ResolveError> {
-        let base = root.pin_current().ok_or_else(|| closed(root, &given))?;
-        let (candidate, changed) = base.candidate(&given).ok_or_else(|| closed(root, &given))?;
-        Ok(Self { root, given, changed, candidate, base })
+        let base = singletons.pin_current().ok_or_else(|| closed(singletons, &given))?;
+        let (candidate, changed) =
+            base.candidate(&given).ok_or_else(|| closed(singletons, &given))?;
+        Ok(Self { singletons, given, changed, candidate, base })
     }
 
     /// False if another swap came first. This is then a new attempt, on top of that one.
     fn commit(&mut self) -> Result<bool, ResolveError> {
         match self.candidate.commit(&self.base, &self.changed) {
             Commit::Published => Ok(true),
-            Commit::Closed => Err(closed(self.root, &self.given)),
+            Commit::Closed => Err(closed(self.singletons, &self.given)),
             Commit::Conflict => {
                 // The old candidate lives until the new one holds the given cells.
-                *self = Self::new(self.root, self.given.clone())?;
+                *self = Self::new(self.singletons, self.given.clone())?;
                 Ok(false)
             }
         }
@@ -187,9 +187,9 @@ fn not_swappable(plan: &Plan) -> String {
     }
 }
 
-fn closed(root: &RootPin, given: &[(SlotId, Arc<VersionCell>)]) -> ResolveError {
+fn closed(singletons: &Singletons, given: &[(SlotId, Arc<SingletonCell>)]) -> ResolveError {
     let key = given
         .first()
-        .map_or_else(Key::of::<Container>, |&(slot, _)| root.plan.slot(slot).key().clone());
+        .map_or_else(Key::of::<Container>, |&(slot, _)| singletons.plan().slot(slot).key().clone());
     ResolveError::about(Kind::Closed, &key, "cannot be swapped, because the container is closed")
 }

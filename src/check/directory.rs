@@ -82,10 +82,19 @@ impl Directory {
         self.find(key.type_id, key.name())
     }
 
-    /// Each type that exactly one unnamed service answers.
-    pub(crate) fn unnamed(&self) -> impl Iterator<Item = (TypeId, SlotId)> {
-        (self.0.iter()).filter_map(|(&type_id, of_type)| match of_type.unnamed.slots() {
-            &[slot] => Some((type_id, slot)),
+    /// Each name under which the type of `key` is registered, in registration order.
+    pub(crate) fn named(&self, key: &Key) -> Vec<Key> {
+        let named = self.0.get(&key.type_id).into_iter().flat_map(|of_type| &of_type.named);
+        let mut names: Vec<_> =
+            named.filter_map(|(name, group)| Some((group.slots().first()?, name))).collect();
+        names.sort_unstable();
+        names.into_iter().map(|(_, name)| Key { name: Some(name.clone()), ..*key }).collect()
+    }
+
+    /// Each service that is the only unnamed one of its type.
+    pub(crate) fn unnamed(&self) -> impl Iterator<Item = SlotId> {
+        self.0.values().filter_map(|of_type| match of_type.unnamed.slots() {
+            &[slot] => Some(slot),
             _ => None,
         })
     }

@@ -3,8 +3,7 @@
 use super::link::{Dependents, Wiring, edges};
 use super::mistakes;
 use crate::error::Mistake;
-use crate::key::{Lifetime, Rules, SlotId};
-use crate::param::How;
+use crate::key::{How, Lifetime, Rules, SlotId};
 use crate::register::{Entry, Role};
 
 #[derive(Clone, Copy)]
@@ -13,6 +12,8 @@ pub(crate) struct Effective {
     /// The dependency that shortened the declared lifetime.
     pub(crate) elevated_by: Option<SlotId>,
     pub(crate) needs_scope: bool,
+    /// Scoped, and built in the outermost scope for all of its descendants.
+    pub(crate) is_shared: bool,
 }
 
 impl Effective {
@@ -40,6 +41,7 @@ pub(super) fn settle(entries: &[Entry], dependents: &Dependents, rules: Rules) -
         lifetime: entry.lifetime,
         elevated_by: None,
         needs_scope: false,
+        is_shared: entry.is_shared,
     };
     let mut effective: Vec<Effective> = entries.iter().map(declared).collect();
 
@@ -91,14 +93,14 @@ pub(super) fn check(
         }
         if matches!(entry.role, Role::Value | Role::Input) && !entry.needs.is_empty() {
             let advice = "has no constructor, so it can have no dependencies. Remove `depends_on`";
-            mistakes.push(mistakes::unsupported(entry, advice));
+            mistakes.push(entry.unsupported(advice));
         }
         if entry.swappable && lifetime != Lifetime::Singleton {
             let advice = format!(
                 "is swappable but {lifetime}, and only a singleton can be swapped. \
                  Remove `swappable`, or swap a singleton that it depends on"
             );
-            mistakes.push(mistakes::unsupported(entry, &advice));
+            mistakes.push(entry.unsupported(&advice));
         }
         for (target, how) in edges(wiring.of(slot)) {
             let (held, state) = (&entries[target as usize], effective[target as usize]);

@@ -3,22 +3,55 @@
 use super::directory::Directory;
 use super::mistakes::{self, Lookalikes};
 use crate::error::Mistake;
-use crate::key::SlotId;
-use crate::param::{Count, How, Need};
+use crate::key::{How, Key, SlotId};
+use crate::param::{Count, Need};
 use crate::register::{Entry, Role};
+use crate::sync::Map;
+use std::any::TypeId;
 use std::cell::OnceCell;
 use std::ops::Range;
 
+/// A dependency on one service.
+#[derive(Clone, Copy)]
+pub(crate) struct Edge {
+    pub(crate) slot: SlotId,
+    pub(crate) how: How,
+    pub(crate) is_optional: bool,
+    pub(crate) is_wide: bool,
+}
+
 /// One step of an injection.
 #[derive(Clone, Copy)]
-pub(crate) struct Wire {
-    /// The service. Or, if there is no `how`, the number of wires that the next parameter takes.
-    pub(crate) slot: SlotId,
-    pub(crate) how: Option<How>,
+pub(crate) enum Wire {
+    Service(Edge),
+    /// An optional service that is not registered.
+    Absent,
+    /// That many of the following services are a list.
+    List(u32),
+    /// That many of the following services are a map by name.
+    ByName(u32),
+    /// That many of the preceding services are an `Arguments`.
+    Arguments(u32),
+    Container,
+}
+
+impl Wire {
+    fn to(slot: SlotId, need: &Need, how: How) -> Self {
+        let is_optional = need.count == Count::Optional;
+        Self::Service(Edge { slot, how, is_optional, is_wide: need.is_wide })
+    }
+
+    #[inline]
+    pub(crate) fn edge(&self) -> Option<Edge> {
+        match *self {
+            Self::Service(edge) => Some(edge),
+            _ => None,
+        }
+    }
 }
 
 pub(crate) fn edges(wires: &[Wire]) -> impl Iterator<Item = (SlotId, How)> {
-    wires.iter().filter_map(|wire| Some((wire.slot, wire.how?)))
+    wires.iter().filter_map(Wire::edge).map(|edge| (edge.slot, edge.how))
 }
 
 /// A list per slot, stored end to end.
@@ -80,25 +113,20 @@ pub(super) fn link(
     for entry in entries {
         let mut needs = &entry.needs[..];
         if let Some(slot) = entry.inner {
-            // Injection trusts this. Only a registration already reported can break it.
-            assert!(
-                needs[0].key.type_id == entries[slot as usize].key.type_id || !mistakes.is_empty()
-            );
-            let how = Some(needs[0].how);
-            items.push(Wire { slot, how });
+            items.push(Wire::to(slot, &needs[0], needs[0].how));
             needs = &needs[1..];
         }
-        link_needs(needs, directory, &mut items, |need, found| {
+        link_needs(needs, directory, &mut items, |key, found| {
             let is_list_member = |&slot: &SlotId| {
                 let member = mistakes::innermost(entries, slot, Role::Decorator);
                 member.listed || member.role == Role::Interface
             };
             if found.is_empty() {
                 let lookalikes = lookalikes.get_or_init(|| Lookalikes::new(entries));
-                mistakes.push(mistakes::missing(entry, &need.key, directory, lookalikes));
+                mistakes.push(mistakes::missing(entry, key, directory, lookalikes));
             } else if found.iter().all(is_list_member) {
                 // Otherwise it is reported once, as a duplicate.
-                mistakes.push(mistakes::ambiguous(entry, &need.key, entries, found));
+                mistakes.push(mistakes::ambiguous(entry, key, entries, found));
             }
         });
         starts.push(items.len() as u32);
@@ -106,45 +134,73 @@ pub(super) fn link(
     Wiring { items, starts }
 }
 
-/// Appends the wires of `needs`. Calls `unmet` for each that finds too few or too many slots.
+/// A parameter of a `cloning` constructor asks for a type `P`. Where that is the `Arc` or the `Dep`
+/// of a service, this makes it an ordinary dependency on that service.
+pub(super) fn see_through_pointers(entries: &mut [Entry]) {
+    if entries.iter().flat_map(|entry| &entry.needs).any(|need| need.how == How::Clone) {
+        let pointers = Pointers::new(entries.iter());
+        entries.iter_mut().for_each(|entry| pointers.see_through(&mut entry.needs));
+    }
+}
+
+/// The service behind each `Arc<T>` and `Dep<T>`.
+pub(crate) struct Pointers(Map<TypeId, (Key, How)>);
+
+impl Pointers {
+    pub(crate) fn new<'a>(entries: impl Iterator<Item = &'a Entry>) -> Self {
+        let pointers = |entry: &Entry| {
+            let (shape, (arc, dep)) = (entry.shape(), entry.shape().pointer_ids());
+            [(arc, (shape.key(None), How::Arc)), (dep, (shape.key(None), How::Share))]
+        };
+        Self(entries.flat_map(pointers).collect())
+    }
+
+    pub(crate) fn see_through(&self, needs: &mut [Need]) {
+        for need in needs.iter_mut().filter(|need| need.how == How::Clone) {
+            if let Some((service, how)) = self.0.get(&need.key.type_id) {
+                (need.key, need.how) = (Key { name: need.key.name.take(), ..*service }, *how);
+            }
+        }
+    }
+}
+
+/// Appends the wires of `needs`. Calls `unmet` for each key that finds too few or too many slots.
 pub(crate) fn link_needs(
     needs: &[Need],
     directory: &Directory,
     wires: &mut Vec<Wire>,
-    mut unmet: impl FnMut(&Need, &[SlotId]),
+    mut unmet: impl FnMut(&Key, &[SlotId]),
 ) {
-    let count = |count: usize| Wire { slot: count as SlotId, how: None };
-    let mut link = |need: &Need, wires: &mut Vec<Wire>| {
-        let found = directory.find_key(&need.key);
-        let is_met = match need.count {
-            Count::All => true,
-            Count::Optional => found.len() <= 1,
-            _ => found.len() == 1,
-        };
-        if !is_met {
-            unmet(need, found);
-        }
-        if matches!(need.count, Count::Optional | Count::All) {
-            wires.push(count(found.len()));
-        }
-        let how = Some(need.how);
-        wires.extend(found.iter().map(|&slot| Wire { slot, how }));
-    };
-
     let declared = needs.partition_point(|need| need.count != Count::Argument);
     let (parameters, arguments) = needs.split_at(declared);
+    let mut link = |need: &Need, key: &Key, how: How, wires: &mut Vec<Wire>| {
+        let found = directory.find_key(key);
+        match (need.count, found.len()) {
+            (Count::All, count) => wires.push(Wire::List(count as u32)),
+            (Count::Optional, 0) => wires.push(Wire::Absent),
+            (_, 1) => {}
+            _ => unmet(key, found),
+        }
+        wires.extend(found.iter().map(|&slot| Wire::to(slot, need, how)));
+    };
     let mut arguments_are_taken = false;
     for need in parameters {
-        if need.count == Count::ArgumentList {
-            arguments_are_taken = true;
-            wires.push(count(arguments.len()));
-            arguments.iter().for_each(|need| link(need, wires));
-        } else {
-            link(need, wires);
+        match need.count {
+            Count::ArgumentList => {
+                arguments_are_taken = true;
+                arguments.iter().for_each(|it| link(it, &it.key, How::Argument, wires));
+                wires.push(Wire::Arguments(arguments.len() as u32));
+            }
+            Count::Container => wires.push(Wire::Container),
+            Count::ByName => {
+                let keys = directory.named(&need.key);
+                wires.push(Wire::ByName(keys.len() as u32));
+                keys.iter().for_each(|key| link(need, key, need.how, wires));
+            }
+            _ => link(need, &need.key, need.how, wires),
         }
     }
     if !arguments_are_taken {
-        // They are still checked, and built first.
-        arguments.iter().for_each(|need| link(need, wires));
+        arguments.iter().for_each(|it| link(it, &it.key, How::Order, wires));
     }
 }

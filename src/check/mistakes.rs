@@ -2,12 +2,10 @@
 
 use super::directory::Directory;
 use crate::error::{Mistake, MistakeKind, join};
-use crate::key::{Key, Lifetime, SlotId};
-use crate::param::How;
+use crate::key::{How, Key, Lifetime, SlotId};
 use crate::register::{Entry, Role};
 use crate::sync::Map;
 use std::collections::HashSet;
-use std::panic::Location;
 
 fn mistake(kind: MistakeKind, involved: &[&Entry], message: String) -> Mistake {
     Mistake {
@@ -69,7 +67,7 @@ impl<'a> Lookalikes<'a> {
 
     /// For a registered type that is asked for inside a pointer or a list, or with extra bounds.
     fn advice_on_wrapper(&self, name: &str) -> Option<String> {
-        if name == std::any::type_name::<crate::Container>() {
+        if name.starts_with("slotwire::") && name.ends_with("::Container") {
             return Some("To open scopes from a service, take `ScopeFactory`".into());
         }
         let (mut inner, mut is_list) = (name, false);
@@ -181,16 +179,6 @@ pub(super) fn duplicate(same: &[&Entry]) -> Mistake {
     mistake(MistakeKind::Duplicate, same, message)
 }
 
-pub(crate) fn module_name_taken(
-    name: &str,
-    first: &'static Location<'static>,
-    second: &'static Location<'static>,
-) -> Mistake {
-    let message =
-        format!("two different modules are named {name:?} ({first}; {second}). Rename one");
-    Mistake { locations: vec![first, second], ..mistake(MistakeKind::Duplicate, &[], message) }
-}
-
 /// Continues a sentence that starts with a key which `members` all answer.
 pub(crate) fn several_answer(members: &[&Entry]) -> String {
     format!(
@@ -284,9 +272,4 @@ pub(super) fn owned_with_finalizer(holder: &Entry, held: &Entry) -> Mistake {
          Take it as `Dep<T>`, or clean up in `Drop`"
     );
     mistake(MistakeKind::Unsupported, &[holder, held], message)
-}
-
-/// `rest` continues a sentence that starts with the registration.
-pub(crate) fn unsupported(entry: &Entry, rest: &str) -> Mistake {
-    mistake(MistakeKind::Unsupported, &[entry], format!("{entry} {rest}"))
 }

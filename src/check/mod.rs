@@ -9,7 +9,7 @@ mod select;
 
 pub(crate) use directory::Directory;
 pub(crate) use lifetimes::Effective;
-pub(crate) use link::{Dependents, Wire, Wiring, edges, link_needs};
+pub(crate) use link::{Dependents, Edge, Pointers, Wire, Wiring, edges, link_needs};
 
 use crate::error::{BuildError, Mistake};
 use crate::key::{Rules, SlotId};
@@ -26,7 +26,7 @@ pub(crate) struct Checked {
     pub(crate) order: Vec<SlotId>,
 }
 
-/// A scope's state word has 24 bits for a slot.
+/// Far below what a `SlotId` can count, so that no sum of slots overflows.
 pub(crate) const MAX_SLOTS: usize = (1 << 24) - 2;
 
 pub(crate) fn check(
@@ -38,8 +38,9 @@ pub(crate) fn check(
     if let Some(excess) = entries.get(MAX_SLOTS) {
         let advice =
             format!("exceeds the limit of {MAX_SLOTS} registrations. Use several containers");
-        return Err(BuildError::new(vec![mistakes::unsupported(excess, &advice)]));
+        return Err(BuildError::new(vec![excess.unsupported(&advice)]));
     }
+    link::see_through_pointers(&mut entries);
     let wiring = link::link(&entries, &directory, &mut mistakes);
     let dependents = Dependents::new(&wiring);
     let order = cycles::order(&entries, &wiring, &dependents, &mut mistakes);

@@ -75,7 +75,7 @@ fn pass_on_interfaces(
                 "is provided by {}, which several services replace. Add `provides` to each of them",
                 service.key
             );
-            mistakes.push(mistakes::unsupported(entry, &advice));
+            mistakes.push(entry.unsupported(&advice));
         }
         match successors.first() {
             Some(&successor) if shown.insert((entry.key.clone(), successor)) => {
@@ -183,7 +183,7 @@ fn stack_decorators(
         if entry.swappable || entry.listed || entry.tier != Tier::Normal || has_interface {
             let advice = "has an option that belongs on the service it wraps. \
                           Move `swappable`, `listed`, `as_default`, `replacing` or `provides` there";
-            mistakes.push(mistakes::unsupported(entry, advice));
+            mistakes.push(entry.unsupported(advice));
         }
         let members = directory.group_mut(&entry.key).slots_mut();
         if members.is_empty() {

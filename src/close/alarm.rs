@@ -1,5 +1,6 @@
 //! Deadlines on any executor. One thread serves them all, and exists only while one is pending.
 
+use crate::error::{attempt, contain};
 use crate::state::wake_all;
 use std::collections::BTreeMap;
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -38,20 +39,23 @@ impl Alarm {
         if Instant::now() >= time {
             return Poll::Ready(());
         }
+        let clone = attempt(|| waker.clone());
         let mut schedule = schedule();
         if !schedule.has_thread {
             let thread = std::thread::Builder::new().name("slotwire-deadlines".into());
             schedule.has_thread = thread.spawn(ring).is_ok();
         }
-        if schedule.has_thread {
+        if schedule.has_thread
+            && let Some(clone) = clone
+        {
             schedule.bookings += 1;
             let booking = *self.0.insert((time, schedule.bookings));
-            schedule.wakers.insert(booking, waker.clone());
+            schedule.wakers.insert(booking, clone);
             CHANGED.notify_one();
         } else {
             // With no thread to be had, polling again is the only way to notice the time.
             drop(schedule);
-            waker.wake_by_ref();
+            contain(|| waker.wake_by_ref());
         }
         Poll::Pending
     }
@@ -59,7 +63,8 @@ impl Alarm {
     fn cancel(&mut self) {
         if let Some(booking) = self.0.take() {
             // Dropped after the lock is released: it may own a task, and so other alarms.
-            let _waker = schedule().wakers.remove(&booking);
+            let waker = schedule().wakers.remove(&booking);
+            contain(|| drop(waker));
         }
     }
 }

@@ -1,182 +1,132 @@
 //! The ways a close begins.
 
 use super::alarm::Alarm;
-use super::disposal::{Disposal, Progress};
-use super::frame::Frame;
-use super::job::Job;
-use super::realm::Realm;
+use super::driver::Close;
+use crate::arena::Guard;
 use crate::ending::{Ending, Outcome};
 use crate::error::{CloseError, CloseFailure};
-use crate::state::{Alone, Phase, Root, RootPin, ScopeCloser, ScopeRef, wake_all};
-use crate::trace::Span;
+use crate::state::{
+    self, Closers, Frame, Instances, Owner, Phase, Root, ScopeHandle, SingletonStack,
+};
 use std::future::poll_fn;
+use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
-#[inline]
-pub(crate) fn close_scope(scope: ScopeRef, ending: Ending) -> Result<(), CloseError> {
-    #[inline(never)]
-    #[allow(clippy::boxed_local)]
-    fn run(job: Box<Job>) -> Result<(), CloseError> {
-        CloseError::check(job.run())
-    }
-    match begin_scope(scope, &ending) {
-        Begun::Continues(job) => run(job),
-        Begun::Done | Begun::Earlier => Ok(()),
-    }
-}
+/// Dropping a `Close` runs it for the hook.
+pub(crate) const CLOSERS: Closers = Closers {
+    abandon: |scope| _ = begin_scope(scope, &Outcome::Abandoned.into(), &mut Close::done()),
+    resume: |owner| drop(Close::adopt(&owner)),
+};
 
-/// Yields false if another close had begun first.
-///
-/// `Unpin`, so that a caller can poll it on the stack and box it only if it has to wait.
-pub(crate) fn close_scope_async(
-    scope: ScopeRef,
-    ending: Ending,
-) -> impl Future<Output = Result<bool, CloseError>> + Send + Unpin + 'static {
-    let (mut scope, mut running) = (Some(scope), None);
-    poll_fn(move |cx| {
-        if let Some(scope) = scope.take() {
-            match begin_scope(scope, &ending) {
-                // Boxed, so that the common case keeps a small future.
-                Begun::Continues(job) => running = Some(Box::pin(job.run_async())),
-                Begun::Done => {}
-                Begun::Earlier => return Poll::Ready(Ok(false)),
-            }
-        }
-        match &mut running {
-            Some(job) => job.as_mut().poll(cx).map(CloseError::check).map_ok(|()| true),
-            None => Poll::Ready(Ok(true)),
-        }
-    })
-}
-
-pub(crate) fn abandon_scope(scope: ScopeRef) {
-    if let Begun::Continues(job) = begin_scope(scope, &Outcome::Abandoned.into()) {
-        job.run_for_hook();
-    }
-}
-
-enum Begun {
-    /// The close has gone through, with nothing to report.
-    Done,
-    Continues(Box<Job>),
-    /// By someone else.
-    Earlier,
-}
-
-#[inline(never)]
-fn begin_scope(scope: ScopeRef, ending: &Ending) -> Begun {
-    match scope.close_alone() {
-        Alone::Closed => Begun::Done,
-        Alone::Closing(closer) => {
-            dispose_alone(closer, ending).map_or(Begun::Done, Begun::Continues)
-        }
-        Alone::No(scope) => begin_shared(scope, ending).map_or(Begun::Earlier, Begun::Continues),
-    }
-}
-
+/// Puts what is left to do into `close`, which is done until then.
 #[inline(always)]
-fn dispose_alone(mut closer: ScopeCloser, ending: &Ending) -> Option<Box<Job>> {
-    let unfinished = Span::close("scope", ending.outcome).in_scope(|| {
-        closer.with_instances(|instances| {
-            let plan = instances.plan();
-            let mut disposal = Disposal::new(instances, plan, ending, 0);
-            if disposal.run().is_some() || disposal.progress.failures.capacity() > 0 {
-                return Some(Box::new(disposal.progress));
-            }
-            // There is nothing to free, and saying so keeps the drop off this path.
-            std::mem::forget(disposal.progress);
-            None
-        })
-    });
-    if unfinished.is_none() {
-        closer = closer.finish_alone().err()?;
+pub(crate) fn begin_scope(
+    scope: ScopeHandle,
+    ending: &Ending,
+    close: &mut Close,
+) -> Result<(), CloseError> {
+    let mut guard = Guard::new(scope);
+    if !guard.is_open() {
+        return close_again(guard.unlock(), ending.outcome);
     }
-    Some(continue_as_job(closer, ending, unfinished))
+    guard.seal();
+    let is_alone = !guard.ledger.has_obstacles() && !guard.ledger.is_watched;
+    if is_alone && guard.is_empty() && guard.is_sole() && guard.parent.is_none() {
+        state::recycle(guard);
+        return Ok(());
+    }
+    (guard.ledger.phase, guard.outcome) = (Phase::Closing, Some(ending.outcome));
+    if is_alone {
+        let room = guard.room.take();
+        close.begin(Frame::new(Instances::Scope(guard.into_stack()), *ending, room));
+    } else {
+        begin_with_care(guard, *ending, close);
+    }
+    Ok(())
 }
 
 #[cold]
-fn continue_as_job(
-    closer: ScopeCloser,
-    ending: &Ending,
-    progress: Option<Box<Progress>>,
-) -> Box<Job> {
-    let Progress { finalizers_done, failures } = *progress.unwrap_or_default();
-    let mut frame = Frame::for_scope(closer, *ending);
-    (frame.is_started, frame.finalizers_done) = (true, finalizers_done);
-    let mut job = Box::new(Job::new(frame));
-    job.failures = failures;
-    job
+fn begin_with_care(mut guard: Guard<ScopeHandle>, ending: Ending, close: &mut Close) {
+    guard.ledger.is_watched = true;
+    let mut descendants = guard.ledger.children();
+    close.begin(Frame::new(Instances::Blocked(guard.unlock()), ending, None));
+    while let Some(descendant) = descendants.pop() {
+        impose(&descendant, ending.deadline);
+        descendants.extend(descendant.with_ledger(|ledger| ledger.children()).unwrap_or_default());
+    }
 }
 
-#[inline(never)]
-fn begin_shared(scope: ScopeRef, ending: &Ending) -> Option<Box<Job>> {
-    let weak = scope.is_open().then(|| scope.downgrade())?;
-    let closer =
-        weak.begin(|ledger, closer| closer.inspect(|_| ledger.phase = Phase::Driven))??;
-    drop(scope);
-    let mut frame = Frame::for_scope(closer, *ending);
-    frame.children = weak.children();
-    let mut descendants = frame.children.clone();
-    while let Some(descendant) = descendants.pop() {
-        begin_child(&descendant, ending.deadline);
-        descendants.extend(descendant.children());
-    }
-    Some(Box::new(Job::new(frame)))
+/// A second close does nothing. That must not pass for a commit, if the first ruled one out.
+#[cold]
+fn close_again(scope: ScopeHandle, asked: Outcome) -> Result<(), CloseError> {
+    let (Outcome::Success, Some(cells), Some(singletons)) = (asked, scope.cells(), scope.context())
+    else {
+        return Ok(());
+    };
+    let guard = Guard::new(cells);
+    let due = guard.instances().filter(|node| node.has_finalizers());
+    let reader =
+        due.map(|node| &singletons.plan().slot(node.slot()).entry).find(|it| it.reads_outcome);
+    let ended = guard.outcome.filter(|&outcome| outcome != Outcome::Success);
+    drop(guard);
+    let failure =
+        reader.zip(ended).map(|(entry, outcome)| CloseFailure::already_ended(&entry.key, outcome));
+    CloseError::check(failure.into_iter().collect())
 }
 
 /// Marks `child` as closing and parks it, so that it refuses new work at once. Returns whether it
 /// was still open.
-fn begin_child(child: &Realm, deadline: Option<Instant>) -> bool {
-    let outcome = Outcome::Abandoned;
-    let was_open = match child {
-        Realm::Scope(scope) => scope.begin(|ledger, closer| {
-            let park = |closer| {
-                ledger.phase = Phase::Parked(Frame::for_scope(closer, Ending { outcome, deadline }))
-            };
-            closer.map(park).is_some()
-        }),
-        _ => None,
-    };
-    if deadline.is_some() {
-        wake_all(child.with_ledger(|ledger, _| ledger.tighten(deadline)).unwrap_or_default());
+fn impose(child: &Owner, deadline: Option<Instant>) -> bool {
+    let mut was_open = false;
+    if let Owner::Scope(link) = child
+        && let Some(mut guard) = link.lock()
+        && let Some(scope) = guard.upgrade()
+    {
+        let outcome = Outcome::Abandoned;
+        let frame = Frame::new(Instances::Blocked(scope), Ending { outcome, deadline }, None);
+        guard.seal();
+        (guard.outcome, was_open) = (Some(outcome), true);
+        (guard.ledger.phase, guard.ledger.is_watched) = (Phase::Closing, true);
+        guard.ledger.parked = Some(Box::new(Frame { is_imposed: true, ..frame }));
     }
-    was_open == Some(true)
+    tighten(child, deadline);
+    was_open
+}
+
+fn tighten(owner: &Owner, deadline: Option<Instant>) {
+    if deadline.is_some() {
+        let closer = owner.with_ledger(|ledger| ledger.tighten(deadline)).flatten();
+        state::wake_all(closer.into_iter().collect());
+    }
 }
 
 /// Begins the container's close, and counts the scopes that were open. If it has begun already,
-/// there is a job only if `take_over` is set and the close is parked.
-pub(crate) fn begin_container(
-    root: &RootPin,
-    ending: Ending,
-    take_over: bool,
-) -> Option<(Job, usize)> {
-    let Some(closer) = root.begin_close() else {
-        let realm = Realm::Root(root.shared().clone());
-        let job = take_over.then(|| Job::adopt(&realm))??;
-        wake_all(
-            realm.with_ledger(|ledger, _| ledger.tighten(ending.deadline)).unwrap_or_default(),
-        );
-        for child in &realm.children() {
-            begin_child(child, ending.deadline);
-        }
-        return Some((job, 0));
-    };
-    let mut frame = Frame::for_root(closer, ending);
+/// there is work only if `take_over` is set and the close is parked.
+pub(crate) fn begin_container(root: &Arc<Root>, ending: Ending, take_over: bool) -> (Close, usize) {
+    let (owner, mut close) = (Owner::Root(root.clone()), Close::done());
+    if root.begin_close() {
+        let stack =
+            SingletonStack { root: root.clone(), drain: None, cells: Vec::new(), due: None };
+        close.begin(Frame::new(Instances::Singletons(stack.into()), ending, None));
+    } else if let Some(parked) = take_over.then(|| Close::adopt(&owner)).flatten() {
+        close = parked;
+        tighten(&owner, ending.deadline);
+    } else {
+        return (close, 0);
+    }
     // The root lists child scopes too, so there is no need to descend.
-    frame.children = root.children();
-    let open = frame.children.iter().filter(|child| begin_child(child, ending.deadline)).count();
-    Some((Job::new(frame), open))
+    let children = owner.with_ledger(|ledger| ledger.children()).unwrap_or_default();
+    (close, children.iter().filter(|child| impose(child, ending.deadline)).count())
 }
 
 /// The last `Container` is gone: close it, and finish whatever waited for its `close_async`.
-pub(crate) fn abandon_container(pin: RootPin) {
-    pin.disown();
-    let begun = begin_container(&pin, Outcome::Abandoned.into(), true);
-    drop(pin);
-    let Some((mut job, open_scopes)) = begun else { return };
-    job.failures.extend((open_scopes > 0).then(|| CloseFailure::scopes_open(open_scopes)));
-    job.run_for_hook();
+pub(crate) fn abandon_container(root: &Arc<Root>) {
+    root.disown();
+    let (mut close, open_scopes) = begin_container(root, Outcome::Abandoned.into(), true);
+    if open_scopes > 0 {
+        close.report(CloseFailure::scopes_open(open_scopes));
+    }
 }
 
 /// Admits no new scopes, and waits until none is open or the deadline passes.
@@ -185,7 +135,7 @@ pub(crate) async fn wait_for_scopes(root: &Root, deadline: Option<Instant>) {
     let mut alarm = Alarm::default();
     poll_fn(|cx| {
         while let Some(scope) = scopes.last() {
-            scope.with_ledger(|ledger, _| ledger.watch(cx.waker()));
+            Owner::Scope(scope.clone()).watch(cx.waker());
             if scope.is_open() {
                 return deadline
                     .map_or(Poll::Pending, |at| alarm.poll(at, Duration::ZERO, cx.waker()));

@@ -1,17 +1,11 @@
-//! Stage five: closing. Scopes, versions and the container all go through one routine.
+//! Stage five: closing. Scopes, versions and the container all go through one [`Close`].
 
 mod alarm;
 mod begin;
-mod disposal;
-mod frame;
-mod job;
-mod realm;
+mod dispose;
+mod driver;
+mod finish;
+mod obstacles;
 
-pub(crate) use begin::{
-    abandon_container, abandon_scope, begin_container, close_scope, close_scope_async,
-    wait_for_scopes,
-};
-pub(crate) use disposal::{Instances, release};
-pub(crate) use frame::Frame;
-pub(crate) use job::{Job, resume};
-pub(crate) use realm::Realm;
+pub(crate) use begin::{CLOSERS, abandon_container, begin_container, begin_scope, wait_for_scopes};
+pub(crate) use driver::Close;

@@ -1,4 +1,5 @@
-use super::{BoxError, contain};
+use super::{BoxError, contain, describe};
+use crate::ending::Outcome;
 use crate::key::Key;
 use std::any::Any;
 use std::error::Error;
@@ -28,6 +29,11 @@ impl CloseError {
             true => Ok(()),
             false => Err(Self { failures: Box::new(failures) }),
         }
+    }
+
+    pub(crate) fn and(mut self, failure: CloseFailure) -> Self {
+        self.failures.push(failure);
+        self
     }
 
     /// The failures. There is at least one.
@@ -77,8 +83,17 @@ pub struct CloseFailure {
     kind: CloseFailureKind,
     service: Option<Key>,
     message: String,
-    source: Option<BoxError>,
+    source: Option<Source>,
     open_scopes: usize,
+}
+
+/// A finalizer's error. It is dropped within closes, so a panic of its `Drop` is caught.
+struct Source(Option<BoxError>);
+
+impl Drop for Source {
+    fn drop(&mut self) {
+        contain(|| drop(self.0.take()));
+    }
 }
 
 /// The sorts of [`CloseFailure`].
@@ -110,6 +125,9 @@ pub enum CloseFailureKind {
     Unfinished,
     /// The container closed scopes that were still open.
     ScopesOpen,
+    /// A close asked for success, but the scope had already been ended otherwise, and it held a
+    /// service whose finalizer reads the outcome.
+    AlreadyEnded,
 }
 
 impl CloseFailure {
@@ -120,8 +138,11 @@ impl CloseFailure {
 
     #[cold]
     pub(crate) fn failed(service: &Key, error: BoxError) -> Self {
-        let message = format!("the finalizer of {service} failed: {error}");
-        Self { source: Some(error), ..Self::new(CloseFailureKind::Failed, Some(service), message) }
+        let message = format!("the finalizer of {service} failed: {}", describe(&*error));
+        Self {
+            source: Some(Source(Some(error))),
+            ..Self::new(CloseFailureKind::Failed, Some(service), message)
+        }
     }
 
     /// `what` is "finalizer" or "`Drop`".
@@ -168,6 +189,15 @@ impl CloseFailure {
         Self::new(CloseFailureKind::Unfinished, None, message.into())
     }
 
+    pub(crate) fn already_ended(service: &Key, outcome: Outcome) -> Self {
+        let message = format!(
+            "the scope cannot close as a success, because a clone, a parent or the container has \
+             already ended it, and the finalizer of {service} is told {outcome:?}. Treat the work \
+             as not done"
+        );
+        Self::new(CloseFailureKind::AlreadyEnded, Some(service), message)
+    }
+
     pub(crate) fn scopes_open(count: usize) -> Self {
         let scopes = if count == 1 { "scope was" } else { "scopes were" };
         let message = format!(
@@ -196,7 +226,7 @@ impl fmt::Display for CloseFailure {
 
 impl Error for CloseFailure {
     fn source(&self) -> Option<&(dyn Error + 'static)> {
-        self.source.as_deref().map(|source| source as _)
+        Some(self.source.as_ref()?.0.as_deref()?)
     }
 }
 

@@ -14,11 +14,25 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Runs foreign code whose panic has nowhere to go, and must not interrupt a close.
+#[inline]
 pub(crate) fn contain(work: impl FnOnce()) {
-    if let Err(payload) = catch_unwind(AssertUnwindSafe(work)) {
+    attempt(work);
+}
+
+/// Like [`contain`], for work with a result.
+#[inline]
+pub(crate) fn attempt<R>(work: impl FnOnce() -> R) -> Option<R> {
+    #[cold]
+    fn discard(payload: Box<dyn std::any::Any + Send>) {
         // The payload's own `Drop` may panic too.
         std::mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
     }
+    catch_unwind(AssertUnwindSafe(work)).map_err(discard).ok()
+}
+
+/// The text of a user's error.
+pub(crate) fn describe(error: &dyn std::error::Error) -> String {
+    attempt(|| error.to_string()).unwrap_or_else(|| "an error whose `Display` panicked".into())
 }
 
 /// Joins `items`, leaving out the middle of a list too long to read.

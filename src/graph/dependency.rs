@@ -92,6 +92,8 @@ pub enum Injection {
     Lazy,
     /// [`Factory<T>`](crate::Factory).
     Factory,
+    /// A clone, through [`cloning`](crate::cloning).
+    Clone,
 }
 
 /// How many services a [dependency](DependencyInfo) asks for.
@@ -116,4 +118,6 @@ pub enum Cardinality {
     Optional,
     /// All there are: a `Vec` parameter.
     List,
+    /// All that have a name: a `BTreeMap` parameter.
+    ByName,
 }

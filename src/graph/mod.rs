@@ -19,7 +19,7 @@ use std::fmt;
 impl Container {
     /// A copy of the graph, with what is built at this moment. No constructor runs.
     pub fn graph(&self) -> Graph {
-        Graph(Snapshot::of(self.root()))
+        Graph(Snapshot::of(self.singletons()))
     }
 }
 

@@ -86,12 +86,14 @@ fn label(dependency: DependencyInfo<'_>) -> String {
         Cardinality::One => None,
         Cardinality::Optional => Some("optional"),
         Cardinality::List => Some("list"),
+        Cardinality::ByName => Some("by name"),
     };
     let injection = match dependency.injection() {
         Injection::Dep | Injection::Arc => None,
         Injection::Owned => Some("owned"),
         Injection::Lazy => Some("lazy"),
         Injection::Factory => Some("factory"),
+        Injection::Clone => Some("clone"),
     };
     cardinality.into_iter().chain(injection).collect::<Vec<_>>().join(", ")
 }

@@ -1,12 +1,12 @@
 //! Copying the graph out of the frozen table. Slots become positions, which skip what is displaced.
 
 use super::{Cardinality, Injection, ServiceKind};
-use crate::key::{Key, Lifetime, SlotId};
-use crate::param::{Count, How};
+use crate::key::{How, Key, Lifetime, SlotId};
+use crate::param::Count;
+use crate::plan::{Plan, Storage};
 use crate::register::{Entry, Role};
-use crate::state::RootPin;
+use crate::state::Singletons;
 use crate::sync::Map;
-use crate::table::{Plan, Store};
 use std::panic::Location;
 use std::sync::Arc;
 
@@ -40,8 +40,8 @@ pub(super) struct Dependency {
 }
 
 impl Snapshot {
-    pub(super) fn of(root: &RootPin) -> Self {
-        let plan = &root.plan;
+    pub(super) fn of(singletons: &Singletons) -> Self {
+        let plan = singletons.plan();
         let shown = Shown::of(plan);
         let mut answers = Map::default();
         let describe = |&id: &SlotId| {
@@ -59,7 +59,7 @@ impl Snapshot {
                 location: entry.location,
                 dependencies: dependencies(plan, entry, &shown),
                 is_swappable: entry.swappable,
-                is_built: is_built(root, id),
+                is_built: is_built(singletons, id),
             }
         };
         Self { services: shown.0.iter().map(describe).collect(), answers }
@@ -91,10 +91,16 @@ fn dependencies(plan: &Plan, entry: &Entry, shown: &Shown) -> Vec<Dependency> {
             Count::One | Count::Argument => Cardinality::One,
             Count::Optional => Cardinality::Optional,
             Count::All => Cardinality::List,
-            Count::ArgumentList => continue,
+            Count::ByName => Cardinality::ByName,
+            Count::ArgumentList | Count::Container => continue,
         };
         let (key, targets) = match entry.inner.filter(|_| index == 0) {
             Some(inner) => (plan.slot(inner).key(), shown.positions(&[inner])),
+            None if need.count == Count::ByName => {
+                let keys = plan.directory.named(&need.key);
+                let members = keys.iter().map(|key| shown.positions(plan.directory.find_key(key)));
+                (&need.key, members.flatten().collect())
+            }
             None => (&need.key, shown.positions(plan.directory.find_key(&need.key))),
         };
         let injection = injection(need.how);
@@ -103,12 +109,12 @@ fn dependencies(plan: &Plan, entry: &Entry, shown: &Shown) -> Vec<Dependency> {
     dependencies
 }
 
-fn is_built(root: &RootPin, slot: SlotId) -> bool {
+fn is_built(singletons: &Singletons, slot: SlotId) -> bool {
+    let root = singletons.root();
     root.is_open()
-        && match root.plan.slot(slot).store {
-            Store::Stable => root.site().peek(slot).is_some(),
-            Store::Versioned(position) => root.share_current(position).is_some(),
-            Store::Scoped | Store::Transient => false,
+        && match root.plan.slot(slot).storage {
+            Storage::Versioned(position) => root.share_current(position).is_some(),
+            _ => singletons.peek(slot).is_some(),
         }
 }
 
@@ -124,7 +130,8 @@ fn kind(role: Role) -> ServiceKind {
 
 fn injection(how: How) -> Injection {
     match how {
-        How::Share => Injection::Dep,
+        How::Share | How::Argument | How::Order => Injection::Dep,
+        How::Clone => Injection::Clone,
         How::Arc => Injection::Arc,
         How::Value => Injection::Owned,
         How::Lazy => Injection::Lazy,

@@ -1,10 +1,11 @@
 //! Dependencies that are only known at run time.
 
-use super::{Count, How, Need, Needs, Param};
-use crate::error::{ResolveError, ResolveErrorKind};
+use super::{Param, Wrap};
+use crate::arena::take::{AsValue, Convert, Converted, Note};
+use crate::arena::{Dep, Node};
+use crate::error::{BoxError, ResolveError, ResolveErrorKind};
+use crate::function::Sealed;
 use crate::key::Key;
-use crate::memory::{Dep, Node};
-use crate::resolve::Injector;
 use std::fmt;
 
 /// The services that a registration [`depends_on`](crate::Registration::depends_on), in order.
@@ -23,6 +24,10 @@ use std::fmt;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Arguments(Vec<(Key, Node)>);
+
+/// The operand that an [`Arguments`] is made from.
+#[allow(missing_debug_implementations)]
+pub struct ArgumentList(pub(crate) Vec<(Key, Node)>);
 
 impl Arguments {
     /// How many there are.
@@ -62,12 +67,16 @@ impl fmt::Debug for Arguments {
 }
 
 impl Param for Arguments {
-    fn declare(needs: &mut Needs) {
-        needs.push(Need { count: Count::ArgumentList, ..Need::one::<Self>(How::Share) });
-    }
+    type Via = Converted<Wrap<Self>>;
+    const SEALED: Sealed = Sealed;
+}
 
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        let arguments = (0..from.count()).map(|_| Ok((from.next_key().clone(), from.node()?)));
-        arguments.collect::<Result<_, _>>().map(Self)
+impl Convert for Wrap<Arguments> {
+    type From = AsValue<ArgumentList>;
+    type Output = Arguments;
+    const NOTE: Note = Note::Arguments;
+
+    fn convert(list: ArgumentList) -> Result<Arguments, BoxError> {
+        Ok(Arguments(list.0))
     }
 }

@@ -1,21 +1,23 @@
-//! What a constructor can ask for. A parameter first declares its needs, so that the graph can be
-//! checked, and later takes the same needs, in the same order, from an injector.
+//! What a constructor can ask for. Each parameter names the arena's marker that reads it.
 
 mod arguments;
-mod deferred;
+mod cloning;
 mod need;
 mod wrappers;
 
+pub(crate) use arguments::ArgumentList;
 pub use arguments::Arguments;
-pub use deferred::{Factory, Lazy};
-pub(crate) use need::{Count, How, Need, Needs};
-pub use wrappers::{Name, Named, Owned};
+pub use cloning::{Cloned, Cloning, cloning};
+pub(crate) use need::{Count, Need};
+pub use wrappers::{Name, Named, Owned, Wrap};
 
-use crate::error::ResolveError;
-use crate::memory::Dep;
-use crate::resolve::Injector;
-use crate::state::Ready;
+use crate::arena::Dep;
+use crate::arena::take::{self, Convert, Converted, Take};
+use crate::error::BoxError;
+use crate::function::Sealed;
+use std::collections::BTreeMap;
 use std::error::Error;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
 /// A type that a constructor can take as a parameter.
@@ -25,10 +27,11 @@ use std::sync::Arc;
 /// | [`Dep<T>`] | a share of the service |
 /// | `Arc<T>` | the same, at the cost of an allocation per instance |
 /// | [`Owned<T>`] | a transient by value |
-/// | [`Lazy<T>`] | the service, on first use |
-/// | [`Factory<T>`] | a maker of transients |
-/// | `Option<P>` | `None` if the service is not registered |
+/// | [`Lazy<T>`](crate::Lazy) | the service, on first use |
+/// | [`Factory<T>`](crate::Factory) | a maker of transients |
+/// | `Option<P>` | `None` if the service is not registered, or is an input that the scope lacks |
 /// | `Vec<P>` | every service under the key, in registration order |
+/// | `BTreeMap<String, P>` | every service of that type that has a name, by name |
 /// | [`Named<N, P>`] | the service with that name |
 /// | [`ScopeFactory`](crate::ScopeFactory) | a way to open scopes |
 /// | [`Arguments`] | dependencies that are only known at run time |
@@ -53,21 +56,11 @@ use std::sync::Arc;
     note = "to make a type of your own a parameter, implement `slotwire::FromParam`"
 )]
 pub trait Param: Sized + 'static {
-    // Neither `Needs` nor `Injector` can be named outside this crate, which seals the trait.
     #[doc(hidden)]
-    fn declare(needs: &mut Needs);
+    type Via: Take<Output = Self>;
 
     #[doc(hidden)]
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError>;
-
-    /// Whether `take` works: each need is one service, and taking it cannot fail.
-    #[doc(hidden)]
-    const IS_DIRECT: bool = false;
-
-    #[doc(hidden)]
-    fn take<const LEASED: bool>(_: &mut Ready<LEASED>) -> Self {
-        unreachable!("the parameter is not direct")
-    }
+    const SEALED: Sealed;
 }
 
 /// A parameter that stands for exactly one service.
@@ -108,114 +101,62 @@ pub trait FromParam: Sized + 'static {
     fn from_param(source: Self::Source) -> Result<Self, Box<dyn Error + Send + Sync>>;
 }
 
+#[allow(missing_debug_implementations)]
+pub struct OfUsers<P>(PhantomData<P>);
+
+impl<P: FromParam> Convert for OfUsers<P> {
+    type From = <P::Source as Param>::Via;
+    type Output = P;
+
+    fn convert(source: P::Source) -> Result<P, BoxError> {
+        P::from_param(source)
+    }
+}
+
 #[diagnostic::do_not_recommend]
 impl<P: FromParam> Param for P {
-    fn declare(needs: &mut Needs) {
-        P::Source::declare(needs);
-    }
-
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        P::from_param(P::Source::inject(from)?).map_err(|error| from.failed(error))
-    }
+    type Via = Converted<OfUsers<P>>;
+    const SEALED: Sealed = Sealed;
 }
 
 impl<T: ?Sized + Send + Sync + 'static> Single for Dep<T> {}
 
 impl<T: ?Sized + Send + Sync + 'static> Param for Dep<T> {
-    fn declare(needs: &mut Needs) {
-        needs.push(Need::one::<T>(How::Share));
-    }
-
-    #[inline]
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        from.dep()
-    }
-
-    const IS_DIRECT: bool = true;
-
-    #[inline(always)]
-    fn take<const LEASED: bool>(from: &mut Ready<LEASED>) -> Self {
-        from.dep()
-    }
+    type Via = take::AsDep<T>;
+    const SEALED: Sealed = Sealed;
 }
 
 impl<T: ?Sized + Send + Sync + 'static> Single for Arc<T> {}
 
 impl<T: ?Sized + Send + Sync + 'static> Param for Arc<T> {
-    fn declare(needs: &mut Needs) {
-        needs.push(Need::one::<T>(How::Arc));
-    }
-
-    #[inline]
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        from.arc()
-    }
-
-    const IS_DIRECT: bool = true;
-
-    #[inline(always)]
-    fn take<const LEASED: bool>(from: &mut Ready<LEASED>) -> Self {
-        from.arc()
-    }
+    type Via = take::AsArc<T>;
+    const SEALED: Sealed = Sealed;
 }
 
 impl<P: Single> Param for Option<P> {
-    fn declare(needs: &mut Needs) {
-        needs.adjust(P::declare, |need| need.count = Count::Optional);
-    }
-
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        (from.count() > 0).then(|| P::inject(from)).transpose()
-    }
+    type Via = take::Optional<P::Via>;
+    const SEALED: Sealed = Sealed;
 }
 
 impl<P: Single> Param for Vec<P> {
-    fn declare(needs: &mut Needs) {
-        needs.adjust(P::declare, |need| need.count = Count::All);
-    }
-
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        (0..from.count()).map(|_| P::inject(from)).collect()
-    }
+    type Via = take::List<P::Via>;
+    const SEALED: Sealed = Sealed;
 }
 
-macro_rules! for_each_arity {
-    ($make:ident) => {
-        $crate::param::for_each_arity!($make: P1 P2 P3 P4 P5 P6 P7 P8 P9 P10 P11 P12 P13 P14 P15 P16);
-    };
-    ($make:ident:) => {
-        $make!();
-    };
-    ($make:ident: $first:ident $($rest:ident)*) => {
-        $make!($first $($rest)*);
-        $crate::param::for_each_arity!($make: $($rest)*);
-    };
+impl<P: Single> Param for BTreeMap<String, P> {
+    type Via = take::ByName<P::Via>;
+    const SEALED: Sealed = Sealed;
 }
-pub(crate) use for_each_arity;
 
 macro_rules! tuple {
     ($($param:ident)*) => {
-        #[allow(unused_variables, clippy::unused_unit)]
         #[doc(hidden)]
         #[diagnostic::do_not_recommend]
         impl<$($param: Param),*> Param for ($($param,)*) {
-            fn declare(needs: &mut Needs) {
-                $($param::declare(needs);)*
-            }
-
-            #[inline]
-            fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-                Ok(($($param::inject(from)?,)*))
-            }
-
-            const IS_DIRECT: bool = true $(&& $param::IS_DIRECT)*;
-
-            #[inline(always)]
-            fn take<const LEASED: bool>(from: &mut Ready<LEASED>) -> Self {
-                ($($param::take(from),)*)
-            }
+            type Via = ($($param::Via,)*);
+            const SEALED: Sealed = Sealed;
         }
     };
 }
 
-for_each_arity!(tuple);
+crate::function::for_each_arity!(tuple);

@@ -1,34 +1,20 @@
 //! A dependency as a parameter declares it: an edge of the graph that is not yet linked.
 
-use crate::key::Key;
-
-/// How a service is taken.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum How {
-    Share,
-    Arc,
-    Value,
-    Lazy,
-    Factory,
-}
-
-impl How {
-    /// Whether the service must exist before the constructor runs.
-    #[inline]
-    pub(crate) fn is_eager(self) -> bool {
-        matches!(self, Self::Share | Self::Arc | Self::Value)
-    }
-}
+use crate::arena::take::{Note, Wants};
+use crate::key::{How, Key};
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Count {
     One,
     Optional,
     All,
+    ByName,
     /// Added by `depends_on`.
     Argument,
     /// No service: the place where the `Argument`s are taken.
     ArgumentList,
+    /// No service: a way to the container itself.
+    Container,
 }
 
 #[derive(Clone)]
@@ -36,37 +22,36 @@ pub(crate) struct Need {
     pub(crate) key: Key,
     pub(crate) how: How,
     pub(crate) count: Count,
+    /// The parameter is a wide pointer, so its wire may cast.
+    pub(crate) is_wide: bool,
 }
 
 impl Need {
-    pub(crate) fn one<T: ?Sized + 'static>(how: How) -> Self {
-        Self { key: Key::of::<T>(), how, count: Count::One }
+    pub(crate) fn argument(key: Key) -> Self {
+        Self { key, how: How::Share, count: Count::Argument, is_wide: false }
     }
 
-    pub(crate) fn argument(key: Key) -> Self {
-        Self { key, how: How::Share, count: Count::Argument }
+    pub(crate) fn all(wants: &Wants) -> Vec<Self> {
+        let mut needs = Vec::new();
+        add(&mut needs, wants, Count::One, None);
+        needs
     }
 }
 
-#[allow(missing_debug_implementations)]
-pub struct Needs(Vec<Need>);
-
-impl Needs {
-    pub(crate) fn of(declare: fn(&mut Self)) -> Vec<Need> {
-        let mut needs = Self(Vec::new());
-        declare(&mut needs);
-        needs.0
-    }
-
-    #[inline(never)]
-    pub(super) fn push(&mut self, need: Need) {
-        self.0.push(need);
-    }
-
-    /// Adds the needs of `declare`, each changed by `change`.
-    pub(super) fn adjust(&mut self, declare: fn(&mut Self), change: impl Fn(&mut Need)) {
-        let start = self.0.len();
-        declare(self);
-        self.0[start..].iter_mut().for_each(change);
-    }
+fn add(needs: &mut Vec<Need>, wants: &Wants, count: Count, name: Option<&str>) {
+    let (key, how, count) = match *wants {
+        Wants::One(shape, how) | Wants::Wide(shape, how) => (shape.key(name), how, count),
+        Wants::Noted(Note::About(shape, how), _) => (shape.key(name), how, count),
+        Wants::Noted(Note::Arguments, _) => (Key::of::<()>(), How::Share, Count::ArgumentList),
+        Wants::Noted(Note::Container, _) => (Key::of::<()>(), How::Share, Count::Container),
+        Wants::Noted(Note::Name(name), inner) => return add(needs, inner, count, Some(name)),
+        Wants::Noted(Note::Nothing, inner) => return add(needs, inner, count, name),
+        Wants::Optional(member) => return add(needs, member, Count::Optional, name),
+        Wants::List(member) => return add(needs, member, Count::All, name),
+        Wants::ByName(member) => return add(needs, member, Count::ByName, name),
+        Wants::Tuple(members) => {
+            return members.iter().for_each(|member| add(needs, member, count, name));
+        }
+    };
+    needs.push(Need { key, how, count, is_wide: matches!(wants, Wants::Wide(..)) });
 }

@@ -1,9 +1,9 @@
 //! Parameters that change how a service is chosen or held.
 
-use super::{How, Need, Needs, Param, Single};
-use crate::error::ResolveError;
-use crate::resolve::Injector;
-use crate::state::Ready;
+use super::{Param, Single};
+use crate::arena::take::{AsValue, Convert, Converted, Note};
+use crate::error::BoxError;
+use crate::function::Sealed;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
@@ -45,12 +45,21 @@ impl<T> DerefMut for Owned<T> {
 impl<T: Send + Sync + 'static> Single for Owned<T> {}
 
 impl<T: Send + Sync + 'static> Param for Owned<T> {
-    fn declare(needs: &mut Needs) {
-        needs.push(Need::one::<T>(How::Value));
-    }
+    type Via = Converted<Wrap<Self>>;
+    const SEALED: Sealed = Sealed;
+}
 
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        from.value().map(Self)
+/// Makes the parameter `P` out of the one inside it.
+#[allow(missing_debug_implementations)]
+pub struct Wrap<P>(PhantomData<P>);
+
+impl<T: 'static> Convert for Wrap<Owned<T>> {
+    type From = AsValue<T>;
+    type Output = Owned<T>;
+
+    #[inline]
+    fn convert(value: T) -> Result<Owned<T>, BoxError> {
+        Ok(Owned(value))
     }
 }
 
@@ -127,20 +136,17 @@ impl<N, P: fmt::Debug> fmt::Debug for Named<N, P> {
 impl<N: Name, P: Single> Single for Named<N, P> {}
 
 impl<N: Name, P: Param> Param for Named<N, P> {
-    fn declare(needs: &mut Needs) {
-        needs.adjust(P::declare, |need| {
-            need.key.name.get_or_insert_with(|| N::NAME.into());
-        });
-    }
+    type Via = Converted<Wrap<Self>>;
+    const SEALED: Sealed = Sealed;
+}
 
-    fn inject(from: &mut Injector<'_>) -> Result<Self, ResolveError> {
-        P::inject(from).map(Self::new)
-    }
-
-    const IS_DIRECT: bool = P::IS_DIRECT;
+impl<N: Name, P: Param> Convert for Wrap<Named<N, P>> {
+    type From = P::Via;
+    type Output = Named<N, P>;
+    const NOTE: Note = Note::Name(N::NAME);
 
     #[inline(always)]
-    fn take<const LEASED: bool>(from: &mut Ready<LEASED>) -> Self {
-        Self::new(P::take(from))
+    fn convert(inner: P) -> Result<Named<N, P>, BoxError> {
+        Ok(Named::new(inner))
     }
 }

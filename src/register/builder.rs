@@ -1,18 +1,15 @@
 //! The methods that register services.
 
-use super::constructor::{Constructor, Decorates};
-use super::entry::{Entry, Role, Tier};
-use super::recipe::{self, Plain, Recipe, Shared, Try};
+use super::constructor::Decorates;
+use super::entry::{Entry, Role};
 use super::registration::Registration;
-use crate::check::mistakes;
-use crate::error::{BoxError, Mistake};
+use crate::arena::{Fresh, Pack, Recipe};
+use crate::error::{BoxError, Mistake, MistakeKind};
+use crate::function::Constructor;
 use crate::hooks::Hooks;
-use crate::key::{Key, Lifetime, Rules};
-use crate::memory::{Fresh, OnHeap};
-use crate::param::{Needs, Param};
-use crate::state::{Direct, Fallible};
+use crate::key::{Lifetime, Rules};
+use crate::param::Param;
 use crate::sync::Map;
-
 use std::error::Error;
 use std::fmt;
 use std::panic::Location;
@@ -51,14 +48,14 @@ impl Builder {
     /// kilobytes in a `Box`, with [`as_pointee`](Registration::as_pointee).
     #[track_caller]
     pub fn value<T: Send + Sync + 'static>(&mut self, value: T) -> Registration<'_, T> {
-        let recipe = Recipe::Ready(OnHeap(Fresh::of(None, value)));
-        self.register::<(), T>(Role::Value, Lifetime::Singleton, recipe)
+        let value = Some(Fresh::new(value));
+        self.register(Role::Value, Lifetime::Singleton, None).with(|entry| entry.value = value)
     }
 
     /// Declares a value that each scope supplies with [`provide`](crate::Scope::provide).
     #[track_caller]
     pub fn input<T: Send + Sync + 'static>(&mut self) -> Registration<'_, T> {
-        self.register::<(), T>(Role::Input, Lifetime::Scoped, Recipe::Absent)
+        self.register(Role::Input, Lifetime::Scoped, None)
     }
 
     /// Registers a service that is made on first use, once per container.
@@ -67,7 +64,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = T>,
     ) -> Registration<'_, T> {
-        self.register::<A, T>(Role::Constructor, Lifetime::Singleton, Recipe::plain(constructor))
+        let recipe = Recipe::plain::<A::Via, T, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Singleton, Some(recipe))
     }
 
     /// Like [`singleton`](Self::singleton), for a constructor that returns `Result`.
@@ -76,7 +74,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = Result<T, E>>,
     ) -> Registration<'_, T> {
-        self.register::<A, T>(Role::Constructor, Lifetime::Singleton, Recipe::fallible(constructor))
+        let recipe = Recipe::fallible::<A::Via, T, E, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Singleton, Some(recipe))
     }
 
     /// Like [`singleton`](Self::singleton), for an async constructor that yields `Result`.
@@ -94,11 +93,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output: Future<Output = Result<T, E>> + Send + 'static>,
     ) -> Registration<'_, T> {
-        self.register::<A, T>(
-            Role::Constructor,
-            Lifetime::Singleton,
-            Recipe::asynchronous(constructor),
-        )
+        let recipe = Recipe::asynchronous::<A::Via, T, E, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Singleton, Some(recipe))
     }
 
     /// Registers a service that is made on first use, once per scope.
@@ -107,8 +103,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = T>,
     ) -> Registration<'_, T> {
-        let constructor = Arc::new(Plain(constructor));
-        self.register_scoped(Recipe::plain(Shared(constructor.clone())), constructor)
+        let recipe = Recipe::plain::<A::Via, T, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Scoped, Some(recipe))
     }
 
     /// Like [`scoped`](Self::scoped), for a constructor that returns `Result`.
@@ -117,8 +113,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = Result<T, E>>,
     ) -> Registration<'_, T> {
-        let constructor = Arc::new(Try(constructor));
-        self.register_scoped(Recipe::fallible(Shared(constructor.clone())), constructor)
+        let recipe = Recipe::fallible::<A::Via, T, E, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Scoped, Some(recipe))
     }
 
     /// Like [`scoped`](Self::scoped), for an async constructor that yields `Result`.
@@ -127,11 +123,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output: Future<Output = Result<T, E>> + Send + 'static>,
     ) -> Registration<'_, T> {
-        self.register::<A, T>(
-            Role::Constructor,
-            Lifetime::Scoped,
-            Recipe::asynchronous(constructor),
-        )
+        let recipe = Recipe::asynchronous::<A::Via, T, E, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Scoped, Some(recipe))
     }
 
     /// Registers a service that is made anew at every resolve and every injection.
@@ -140,8 +133,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = T>,
     ) -> Registration<'_, T> {
-        let constructor = Arc::new(Plain(constructor));
-        self.register_transient(Recipe::plain(Shared(constructor.clone())), constructor)
+        let recipe = Recipe::plain::<A::Via, T, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Transient, Some(recipe))
     }
 
     /// Like [`transient`](Self::transient), for a constructor that returns `Result`.
@@ -150,8 +143,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output = Result<T, E>>,
     ) -> Registration<'_, T> {
-        let constructor = Arc::new(Try(constructor));
-        self.register_transient(Recipe::fallible(Shared(constructor.clone())), constructor)
+        let recipe = Recipe::fallible::<A::Via, T, E, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Transient, Some(recipe))
     }
 
     /// Like [`transient`](Self::transient), for an async constructor that yields `Result`.
@@ -160,11 +153,8 @@ impl Builder {
         &mut self,
         constructor: impl Constructor<A, Output: Future<Output = Result<T, E>> + Send + 'static>,
     ) -> Registration<'_, T> {
-        self.register::<A, T>(
-            Role::Constructor,
-            Lifetime::Transient,
-            Recipe::asynchronous(constructor),
-        )
+        let recipe = Recipe::asynchronous::<A::Via, T, E, _>(constructor);
+        self.register(Role::Constructor, Lifetime::Transient, Some(recipe))
     }
 
     /// Wraps the service that `decorator` takes as its first parameter.
@@ -192,7 +182,7 @@ impl Builder {
     where
         R: Into<Arc<A::Service>> + Send + Sync + 'static,
     {
-        self.decorator::<A, R>(Recipe::plain(decorator))
+        self.decorator::<A, R>(Recipe::plain::<A::Via, R, _>(decorator))
     }
 
     /// Like [`decorate`](Self::decorate), for a decorator that returns `Result`.
@@ -204,7 +194,7 @@ impl Builder {
     where
         R: Into<Arc<A::Service>> + Send + Sync + 'static,
     {
-        self.decorator::<A, R>(Recipe::fallible(decorator))
+        self.decorator::<A, R>(Recipe::fallible::<A::Via, R, E, _>(decorator))
     }
 
     /// Like [`decorate`](Self::decorate), for an async decorator that yields `Result`.
@@ -216,7 +206,7 @@ impl Builder {
     where
         R: Into<Arc<A::Service>> + Send + Sync + 'static,
     {
-        self.decorator::<A, R>(Recipe::asynchronous(decorator))
+        self.decorator::<A, R>(Recipe::asynchronous::<A::Via, R, E, _>(decorator))
     }
 
     /// Runs `register` as a named module, unless that module has been included already.
@@ -249,10 +239,14 @@ impl Builder {
         let is_named = !function.contains("{{closure}}") && !function.contains('(');
         match self.modules.get(&name) {
             Some(&(known, first)) if known == function && (first == location || is_named) => {}
-            Some(&(_, first)) => {
-                let mistake = mistakes::module_name_taken(&name, first, location);
-                self.mistakes.push(mistake);
-            }
+            Some(&(_, first)) => self.mistakes.push(Mistake {
+                kind: MistakeKind::Duplicate,
+                services: Vec::new(),
+                locations: vec![first, location],
+                message: format!(
+                    "two different modules are named {name:?} ({first}; {location}). Rename one"
+                ),
+            }),
             None => {
                 self.modules.insert(name.clone(), (function, location));
                 let outer = self.current_module.replace(name);
@@ -294,78 +288,38 @@ impl Builder {
     }
 
     #[track_caller]
-    fn register_scoped<A: Param, T: Send + Sync + 'static>(
-        &mut self,
-        recipe: Recipe,
-        constructor: Arc<impl Fallible<A, T>>,
-    ) -> Registration<'_, T> {
-        self.register::<A, T>(Role::Constructor, Lifetime::Scoped, recipe)
-            .with(|entry| entry.direct = Direct::new::<true, A, T, _>(&constructor))
-    }
-
-    #[track_caller]
-    fn register_transient<A: Param, T: Send + Sync + 'static>(
-        &mut self,
-        recipe: Recipe,
-        constructor: Arc<impl Fallible<A, T>>,
-    ) -> Registration<'_, T> {
-        self.register::<A, T>(Role::Constructor, Lifetime::Transient, recipe).with(|entry| {
-            entry.direct = Direct::new::<false, A, T, _>(&constructor);
-            entry.by_value = Some(recipe::by_value(constructor));
-        })
-    }
-
-    #[track_caller]
     fn decorator<A: Param + Decorates, R>(&mut self, recipe: Recipe) -> Registration<'_, A::Service>
     where
         R: Into<Arc<A::Service>> + Send + Sync + 'static,
     {
-        self.register::<A, R>(Role::Decorator, Lifetime::Singleton, recipe).unwrapped()
+        self.register::<R>(Role::Decorator, Lifetime::Singleton, Some(recipe)).unwrapped()
     }
 
     #[track_caller]
-    fn register<A: Param, T: Send + Sync + 'static>(
+    #[inline(always)]
+    fn register<T: Send + Sync + 'static>(
         &mut self,
         role: Role,
         lifetime: Lifetime,
-        recipe: Recipe,
+        recipe: Option<Recipe>,
     ) -> Registration<'_, T> {
-        let index = self.entries.len();
-        let entry = self.push(Key::of::<T>(), role, lifetime, recipe, Location::caller());
-        entry.needs = Needs::of(A::declare);
-        entry.repack = Some(|fresh| fresh.move_into_arc::<T>());
+        let index =
+            self.push(const { Pack::arc::<T>() }, (role, lifetime), recipe, Location::caller());
         Registration::new(self, index)
     }
 
+    /// `pack` names the service's type. This is not generic, so each service adds only a call.
     #[inline(never)]
     pub(super) fn push(
         &mut self,
-        key: Key,
-        role: Role,
-        lifetime: Lifetime,
-        recipe: Recipe,
+        pack: &'static Pack,
+        (role, lifetime): (Role, Lifetime),
+        recipe: Option<Recipe>,
         location: &'static Location<'static>,
-    ) -> &mut Entry {
-        self.entries.push_mut(Entry {
-            made_as: key.type_id,
-            key,
-            role,
-            lifetime,
-            recipe,
-            by_value: None,
-            direct: None,
-            repack: None,
-            in_arc: false,
-            needs: Vec::new(),
-            inner: None,
-            finalizers: Vec::new(),
-            tier: Tier::Normal,
-            listed: false,
-            swappable: false,
-            displaced: false,
-            location,
-            module: self.current_module.clone(),
-        })
+    ) -> usize {
+        let module = self.current_module.clone();
+        self.entries.push(Entry::new(pack, (role, lifetime), recipe, (location, module)));
+        self.entries.len() - 1
     }
 }
 

@@ -1,11 +1,10 @@
 //! One registration, with its types erased.
 
 use super::finalizer::Finalizer;
-use super::recipe::{ByValue, Recipe, Repack};
+use crate::arena::{Cast, Fresh, Pack, Recipe, Shape};
+use crate::error::{Mistake, MistakeKind};
 use crate::key::{Key, Lifetime, SlotId};
 use crate::param::Need;
-use crate::state::Direct;
-use std::any::TypeId;
 use std::fmt;
 use std::panic::Location;
 use std::sync::Arc;
@@ -34,21 +33,25 @@ pub(crate) struct Entry {
     pub(crate) role: Role,
     /// As declared. Interfaces and decorators take it from `inner`.
     pub(crate) lifetime: Lifetime,
-    pub(crate) recipe: Recipe,
-    pub(crate) by_value: Option<Box<ByValue>>,
-    pub(crate) direct: Option<Direct>,
-    /// Moves a new instance into an `Arc`. Used only if `in_arc`.
-    pub(crate) repack: Option<Repack>,
+    pub(crate) recipe: Option<Recipe>,
+    /// A ready-made instance, until the container takes it.
+    pub(crate) value: Option<Fresh>,
+    /// Puts what is made or given into an `Arc`. Used only if `in_arc`.
+    pub(crate) pack: &'static Pack,
     pub(crate) in_arc: bool,
-    /// What the recipe returns, which differs from the key after `as_pointee`.
-    pub(crate) made_as: TypeId,
+    /// An interface's cast, and its recipe and pack for when it is not `in_arc`.
+    pub(crate) view: Option<Box<(Cast, Recipe, &'static Pack)>>,
     pub(crate) needs: Vec<Need>,
     /// Where the first need leads, whatever its key.
     pub(crate) inner: Option<SlotId>,
     pub(crate) finalizers: Vec<Finalizer>,
+    /// One of the finalizers is told how the scope ended.
+    pub(crate) reads_outcome: bool,
     pub(crate) tier: Tier,
     pub(crate) listed: bool,
     pub(crate) swappable: bool,
+    /// Built in the outermost scope, for all of its descendants.
+    pub(crate) is_shared: bool,
     /// Lost its key to a higher tier.
     pub(crate) displaced: bool,
     pub(crate) location: &'static Location<'static>,
@@ -56,31 +59,76 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
-    /// A ready-made value keeps its recipe, because its finalizer is still owed.
+    pub(super) fn new(
+        pack: &'static Pack,
+        (role, lifetime): (Role, Lifetime),
+        recipe: Option<Recipe>,
+        (location, module): (&'static Location<'static>, Option<Arc<str>>),
+    ) -> Self {
+        Self {
+            key: pack.gives().key(None),
+            role,
+            lifetime,
+            needs: recipe.as_ref().map_or_else(Vec::new, |recipe| Need::all(recipe.wants())),
+            recipe,
+            value: None,
+            pack,
+            in_arc: false,
+            view: None,
+            inner: None,
+            finalizers: Vec::new(),
+            reads_outcome: false,
+            tier: Tier::Normal,
+            listed: false,
+            swappable: false,
+            is_shared: false,
+            displaced: false,
+            location,
+            module,
+        }
+    }
+
+    pub(crate) fn shape(&self) -> &'static Shape {
+        self.pack.gives()
+    }
+
+    /// What is made or given, which differs from the key after `as_pointee`.
+    pub(crate) fn made_as(&self) -> &'static Shape {
+        self.pack.takes()
+    }
+
+    /// A ready-made value stays, because its finalizer is still owed.
     pub(crate) fn displace(&mut self) {
         self.displaced = true;
         self.swappable = false;
         self.needs.clear();
-        self.inner = None;
+        (self.inner, self.recipe, self.view) = (None, None, None);
         if self.role != Role::Value {
-            self.recipe = Recipe::Absent;
-            self.by_value = None;
-            self.direct = None;
             self.finalizers.clear();
         }
     }
 
     /// A second decorator like this one, for another member of a list.
-    pub(crate) fn duplicate(&mut self) -> Self {
+    pub(crate) fn duplicate(&self) -> Self {
         Self {
             key: self.key.clone(),
-            recipe: self.recipe.duplicate(),
-            by_value: None,
-            direct: None,
+            recipe: self.recipe.clone(),
+            value: None,
+            view: None,
             needs: self.needs.clone(),
             finalizers: self.finalizers.clone(),
             module: self.module.clone(),
             ..*self
+        }
+    }
+
+    /// `rest` continues a sentence that starts with the registration.
+    pub(crate) fn unsupported(&self, rest: &str) -> Mistake {
+        Mistake {
+            kind: MistakeKind::Unsupported,
+            services: vec![self.key.clone()],
+            locations: vec![self.location],
+            message: format!("{self} {rest}"),
         }
     }
 

@@ -1,15 +1,14 @@
 //! Finalizers with their types erased.
 
-use super::constructor::Sealed;
+use crate::arena::{Dep, Node, NodeRef, Room, Task};
 use crate::ending::Ending;
 use crate::error::BoxError;
-use crate::hooks::BoxFuture;
-use crate::memory::{Dep, Node, NodeRef};
+use crate::function::Sealed;
 use std::sync::Arc;
 
 type Finalized = Result<(), BoxError>;
 type Run = dyn Fn(NodeRef<'_>, &Ending) -> Finalized + Send + Sync;
-type Start = dyn Fn(Node, Ending) -> BoxFuture<Finalized> + Send + Sync;
+type Start = dyn Fn(Node, &Ending, Option<Room>) -> Task + Send + Sync;
 
 #[derive(Clone)]
 pub(crate) enum Finalizer {
@@ -30,9 +29,8 @@ impl Finalizer {
     where
         F: Future<Output: FinalizerResult> + Send + 'static,
     {
-        Self::Async(Arc::new(move |node, ending| {
-            let future = finalize(Dep::from_node(node), ending);
-            Box::pin(async move { future.await.into_result() })
+        Self::Async(Arc::new(move |node, ending, room| {
+            Task::new(room, finalize(Dep::from_node(node), *ending), FinalizerResult::into_result)
         }))
     }
 }

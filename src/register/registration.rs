@@ -4,12 +4,11 @@ use super::builder::Builder;
 use super::entry::{Entry, Role, Tier};
 use super::finalizer::{Finalizer, FinalizerResult};
 use super::interface::Interface;
-use super::recipe::Recipe;
-use crate::check::mistakes;
+use crate::arena::take::{AsArc, AsDep};
+use crate::arena::{Cast, Dep, Pack, Recipe};
 use crate::ending::Ending;
 use crate::key::{Key, SlotId};
-use crate::memory::Dep;
-use crate::param::{How, Need};
+use crate::param::Need;
 use std::any::TypeId;
 use std::fmt;
 use std::marker::PhantomData;
@@ -31,6 +30,7 @@ pub struct Registration<'b, T: ?Sized> {
 }
 
 impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
+    #[inline(always)]
     pub(super) fn new(builder: &'b mut Builder, index: usize) -> Self {
         Self { builder, index, service: PhantomData }
     }
@@ -47,7 +47,7 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
         self,
         finalize: impl Fn(&T) -> R + Send + Sync + 'static,
     ) -> Self {
-        self.finalizer_with(move |service, _| finalize(service))
+        self.add_finalizer(Finalizer::new(move |service, _| finalize(service)), false)
     }
 
     /// Like [`finalizer`](Self::finalizer), and tells it how the scope ended.
@@ -55,7 +55,7 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
         self,
         finalize: impl Fn(&T, Ending) -> R + Send + Sync + 'static,
     ) -> Self {
-        self.with(|entry| entry.finalizers.push(Finalizer::new(finalize)))
+        self.add_finalizer(Finalizer::new(finalize), true)
     }
 
     /// Like [`finalizer`](Self::finalizer), for cleanup that awaits.
@@ -63,7 +63,7 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
     where
         F: Future<Output: FinalizerResult> + Send + 'static,
     {
-        self.async_finalizer_with(move |service, _| finalize(service))
+        self.add_finalizer(Finalizer::asynchronous(move |service, _| finalize(service)), false)
     }
 
     /// Like [`async_finalizer`](Self::async_finalizer), and tells it how the scope ended.
@@ -74,7 +74,14 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
     where
         F: Future<Output: FinalizerResult> + Send + 'static,
     {
-        self.with(|entry| entry.finalizers.push(Finalizer::asynchronous(finalize)))
+        self.add_finalizer(Finalizer::asynchronous(finalize), true)
+    }
+
+    fn add_finalizer(self, finalizer: Finalizer, reads_outcome: bool) -> Self {
+        self.with(|entry| {
+            entry.finalizers.push(finalizer);
+            entry.reads_outcome |= reads_outcome;
+        })
     }
 
     /// Also offers the same instance as a trait object, under the same name if it has one.
@@ -86,9 +93,14 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
         if interfaces.iter().all(|known| known.key != key) {
             let service = &self.builder.entries[self.index];
             let (lifetime, location) = (service.lifetime, service.location);
-            let recipe = Recipe::interface(interface);
-            let entry = self.builder.push(key, Role::Interface, lifetime, recipe, location);
-            entry.needs = vec![Need::one::<T>(How::Share)];
+            let Interface { cast_ref, cast_arc } = interface;
+            let as_arc = Recipe::plain::<(AsArc<T>,), _, _>(cast_arc);
+            let as_dep = Recipe::plain::<(AsDep<T>,), _, _>(move |dep: Dep<T>| dep.map(cast_ref));
+            let pack = Pack::pointee::<Arc<I>, I>();
+            let index = self.builder.push(pack, (Role::Interface, lifetime), None, location);
+            let entry = &mut self.builder.entries[index];
+            (entry.needs, entry.recipe) = (Need::all(as_dep.wants()), Some(as_arc));
+            entry.view = Some(Box::new((Cast::new(cast_ref, cast_arc), as_dep, Pack::dep::<I>())));
             entry.inner = Some(self.index as SlotId);
         }
         self
@@ -183,14 +195,14 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
         let has_interfaces = self.builder.entries.len() > self.index + 1;
         if entry.role == Role::Decorator {
             let advice = "cannot use `as_pointee`. Call it on the service that it wraps";
-            self.builder.mistakes.push(mistakes::unsupported(entry, advice));
+            self.builder.mistakes.push(entry.unsupported(advice));
         } else if has_interfaces
             || !entry.finalizers.is_empty()
-            || entry.made_as != TypeId::of::<T>()
+            || entry.made_as().id() != TypeId::of::<T>()
         {
             let advice =
                 "calls `as_pointee` too late. Call it once, before any finalizer or `provides`";
-            let mistake = mistakes::unsupported(entry, advice);
+            let mistake = entry.unsupported(advice);
             self.builder.mistakes.push(mistake);
         }
         self.unwrapped()
@@ -203,10 +215,8 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
     {
         Registration::new(self.builder, self.index).with(|entry| {
             entry.key = Key { name: entry.key.name.take(), ..Key::of::<U>() };
-            entry.repack = Some(|fresh| fresh.unwrap_pointer::<T, U>());
+            entry.pack = Pack::pointee::<T, U>();
             entry.in_arc = true;
-            entry.by_value = None;
-            entry.direct = None;
         })
     }
 }

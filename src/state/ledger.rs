@@ -1,145 +1,152 @@
-//! The slow-path bookkeeping of anything that closes: who builds, who waits, and who closes.
+//! The bookkeeping of anything that closes: who builds, who waits, and how far the close is.
 //!
-//! A ledger sits behind a mutex that is never held while user code runs.
+//! A ledger sits behind its owner's lock, which is never held while user code runs.
 
-use crate::close::Frame;
-use crate::error::contain;
-use crate::resolve::Relay;
-use std::mem;
-use std::sync::Weak;
+use super::frame::Frame;
+use super::job::Paused;
+use super::root::Root;
+use super::scope::ScopeLink;
+use super::signal::Signal;
+use crate::sync::Mutex;
+use slab::Slab;
+use std::sync::Arc;
 use std::task::Waker;
 use std::time::Instant;
 
-pub(crate) type Ticket = u64;
-/// The ticket of a lease that met contention.
-pub(super) const LEASE_TICKET: Ticket = 0;
+/// An idle block keeps a list of children that has never been longer than this.
+const MAX_POOLED_CHILDREN: usize = 64;
+/// A list of children that has grown past this gives its memory back once it is empty.
+const MAX_IDLE_CHILDREN: usize = 4096;
 
-pub(crate) enum Refusal {
-    /// Someone else is building that instance.
-    Busy,
-    Closed,
-}
-
-#[derive(Default)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) enum Phase {
     #[default]
     Open,
-    /// A thread or a future is working on the close.
-    Driven,
-    /// The close has begun and anyone may take it over.
-    Parked(Box<Frame>),
+    Closing,
     Closed,
-}
-
-struct Claim {
-    ticket: Ticket,
-    cell: usize,
-    relay: Weak<Relay>,
-    waiters: Vec<Waker>,
 }
 
 #[derive(Default)]
 pub(crate) struct Ledger {
     pub(crate) phase: Phase,
+    /// Something out of the ordinary has happened here: a waiter, an override, a swap, or a close
+    /// that met an obstacle. Until then, building and closing need look at nothing else.
+    pub(crate) is_watched: bool,
+    /// How many callers are running constructors. A close waits for them.
+    pub(crate) claims: usize,
+    /// The async ones among those, by ticket.
+    pub(crate) paused: Slab<Paused>,
+    /// What must close first, each with its birth number.
+    children: Slab<(u64, Owner)>,
+    births: u64,
+    /// A close that nobody is working on. Anyone may take it over.
+    pub(crate) parked: Option<Box<Frame>>,
+    /// Set by the close of a parent, or of the container.
     pub(crate) deadline: Option<Instant>,
-    /// Constructors that are running. A close waits for them.
-    claims: Vec<Claim>,
-    last_ticket: Ticket,
-    /// Woken when the close ends, parks, gets an earlier deadline or loses its last claim.
-    watchers: Vec<Waker>,
+    /// Woken if that deadline changes.
+    pub(crate) closer: Option<Waker>,
+    signal: Option<Arc<Signal>>,
 }
 
 impl Ledger {
-    pub(crate) fn is_open(&self) -> bool {
-        matches!(self.phase, Phase::Open)
+    pub(crate) fn closing() -> Self {
+        Self { phase: Phase::Closing, ..Self::default() }
     }
 
-    pub(crate) fn is_parked(&self) -> bool {
-        matches!(self.phase, Phase::Parked(_))
+    /// Whether a close has to wait before it can finalize anything.
+    #[inline]
+    pub(crate) fn has_obstacles(&self) -> bool {
+        self.claims > 0 || !self.children.is_empty()
     }
 
-    pub(crate) fn has_claims(&self) -> bool {
-        !self.claims.is_empty()
+    pub(crate) fn signal(&mut self) -> Arc<Signal> {
+        self.is_watched = true;
+        self.signal.get_or_insert_default().clone()
     }
 
-    /// Claims of a transient are not `exclusive`: each caller makes its own.
-    pub(super) fn book(
-        &mut self,
-        cell: usize,
-        exclusive: bool,
-        relay: Weak<Relay>,
-    ) -> Result<Ticket, Refusal> {
-        if exclusive && self.claims.iter().any(|claim| claim.cell == cell) {
-            return Err(Refusal::Busy);
+    /// The signal, if anyone has ever waited here.
+    #[inline]
+    pub(crate) fn waiting(&self) -> Option<Arc<Signal>> {
+        self.signal.clone()
+    }
+
+    #[inline]
+    pub(super) fn add_child(&mut self, child: Owner) -> usize {
+        self.births += 1;
+        // So that the list goes when the scope does.
+        self.is_watched |= self.children.len() >= MAX_POOLED_CHILDREN;
+        self.children.insert((self.births, child))
+    }
+
+    #[inline]
+    pub(crate) fn remove_child(&mut self, entry: usize) -> Owner {
+        let (_, child) = self.children.remove(entry);
+        if self.children.is_empty() && self.children.capacity() > MAX_IDLE_CHILDREN {
+            self.children = Slab::new();
         }
-        self.last_ticket += 1;
-        self.record(self.last_ticket, cell, relay);
-        Ok(self.last_ticket)
+        child
     }
 
-    pub(super) fn record(&mut self, ticket: Ticket, cell: usize, relay: Weak<Relay>) {
-        self.claims.push(Claim { ticket, cell, relay, waiters: Vec::new() });
+    /// Oldest first.
+    pub(crate) fn children(&self) -> Vec<Owner> {
+        let mut children: Vec<_> = self.children.iter().map(|(_, child)| child).collect();
+        children.sort_unstable_by_key(|(birth, _)| *birth);
+        children.into_iter().map(|(_, child)| child.clone()).collect()
     }
 
-    /// Returns those to wake once the lock is released.
-    #[must_use]
-    pub(super) fn release(&mut self, ticket: Ticket) -> Vec<Waker> {
-        let position = self.claims.iter().position(|claim| claim.ticket == ticket);
-        let mut wakers = self.claims.swap_remove(position.expect("a booked claim")).waiters;
-        if self.claims.is_empty() {
-            wakers.append(&mut self.watchers);
-        }
-        wakers
+    /// Who must hear of a change that was just made. `owner` is this ledger's.
+    #[inline]
+    pub(crate) fn wakeups(&self, owner: impl FnOnce() -> Owner) -> Wakeups {
+        let can_resume = self.parked.is_some() && !self.has_obstacles();
+        Wakeups { signal: self.waiting(), unblocked: can_resume.then(owner) }
     }
 
-    /// Queues `waker` behind the claim on `cell`. `None` means that there is no such claim.
-    pub(super) fn await_claim(&mut self, cell: usize, waker: &Waker) -> Option<Weak<Relay>> {
-        let claim = self.claims.iter_mut().find(|claim| claim.cell == cell)?;
-        enlist(&mut claim.waiters, waker);
-        Some(claim.relay.clone())
-    }
-
-    pub(crate) fn relays(&self) -> Vec<Weak<Relay>> {
-        self.claims.iter().map(|claim| claim.relay.clone()).collect()
-    }
-
-    pub(crate) fn watch(&mut self, waker: &Waker) {
-        enlist(&mut self.watchers, waker);
-    }
-
-    #[must_use]
-    pub(crate) fn enter(&mut self, phase: Phase) -> Vec<Waker> {
-        self.phase = phase;
-        mem::take(&mut self.watchers)
-    }
-
-    #[must_use]
-    pub(crate) fn tighten(&mut self, deadline: Option<Instant>) -> Vec<Waker> {
+    /// Makes `deadline` this close's, if it is the earliest.
+    pub(crate) fn tighten(&mut self, deadline: Option<Instant>) -> Option<Waker> {
         let earliest = self.deadline.into_iter().chain(deadline).min();
-        match mem::replace(&mut self.deadline, earliest) == earliest {
-            true => Vec::new(),
-            false => mem::take(&mut self.watchers),
-        }
-    }
-
-    pub(crate) fn adopt(&mut self) -> Option<Box<Frame>> {
-        match mem::replace(&mut self.phase, Phase::Driven) {
-            Phase::Parked(frame) => Some(frame),
-            other => {
-                self.phase = other;
-                None
-            }
-        }
+        self.is_watched = true;
+        (std::mem::replace(&mut self.deadline, earliest) != earliest).then(|| self.closer.take())?
     }
 }
 
-pub(crate) fn enlist(wakers: &mut Vec<Waker>, waker: &Waker) {
-    // A task that polls again is nearly always among the latest, and a full search is quadratic.
-    if !wakers.iter().rev().take(8).any(|known| known.will_wake(waker)) {
-        wakers.push(waker.clone());
+/// What to do once a ledger's lock is released.
+#[must_use]
+pub(crate) struct Wakeups {
+    pub(crate) signal: Option<Arc<Signal>>,
+    /// A parked close that has nothing left to wait for.
+    pub(crate) unblocked: Option<Owner>,
+}
+
+impl Wakeups {
+    pub(crate) fn deliver(self, root: &Root) {
+        self.signal.inspect(|signal| signal.notify());
+        self.unblocked.map(root.closers.resume);
     }
 }
 
-pub(crate) fn wake_all(wakers: Vec<Waker>) {
-    wakers.into_iter().for_each(|waker| contain(|| waker.wake()));
+/// The three things that close, seen from outside.
+#[derive(Clone)]
+pub(crate) enum Owner {
+    Scope(ScopeLink),
+    /// A version that has lost its last user.
+    Drain(Arc<Mutex<Ledger>>),
+    Root(Arc<Root>),
+}
+
+impl Owner {
+    /// `None` once the close has finished.
+    pub(crate) fn with_ledger<R>(&self, work: impl FnOnce(&mut Ledger) -> R) -> Option<R> {
+        let unless_closed =
+            |ledger: &mut Ledger| (ledger.phase != Phase::Closed).then(|| work(ledger));
+        match self {
+            Self::Scope(scope) => unless_closed(&mut scope.lock()?.ledger),
+            Self::Drain(ledger) => unless_closed(&mut ledger.lock()),
+            Self::Root(root) => unless_closed(&mut root.books.lock().ledger),
+        }
+    }
+
+    /// Has `waker` woken by the next change to the ledger. Look at the ledger only after this.
+    pub(crate) fn watch(&self, waker: &Waker) {
+        self.with_ledger(Ledger::signal).inspect(|signal| _ = signal.enlist(waker));
+    }
 }

@@ -1,26 +1,28 @@
-//! What changes while a program runs: the container's root, its versions, and each scope's block.
+//! What changes while a program runs: the container's root, its versions, and each scope.
+//!
+//! This module holds the data and its bookkeeping. `run` and `close` do the work.
 
-mod block;
-mod claims;
-mod closer;
-mod direct;
-mod drain;
-mod family;
+mod deferred;
+mod frame;
+mod job;
 mod ledger;
 mod pool;
 mod registry;
 mod root;
-mod site;
+mod scope;
+mod signal;
+mod singletons;
 mod version;
 
-pub(crate) use block::ScopeRef;
-pub(crate) use claims::{Keep, Lease, PlainShares};
-pub(crate) use closer::{Alone, ScopeCloser};
-pub use direct::Ready;
-pub(crate) use direct::{Direct, Fallible};
-pub(crate) use drain::{Drain, DrainCloser};
-pub(crate) use family::{Kept, WeakScope};
-pub(crate) use ledger::{Ledger, Phase, Refusal, enlist, wake_all};
-pub(crate) use root::{IndexedPin, Root, RootCloser, RootPin};
-pub(crate) use site::{Anchor, Booking, Site, WeakAnchor};
-pub(crate) use version::{Commit, VersionCell, VersionPin};
+pub(crate) use deferred::{Deferred, RootLink};
+pub(crate) use frame::{Cursor, Frame, Instances, SingletonStack};
+pub(crate) use job::{Job, Outcome as JobOutcome, Paused, Scratch};
+pub(crate) use ledger::{Ledger, Owner, Phase, Wakeups};
+pub(crate) use pool::{open_scope, open_spare};
+pub(crate) use root::{Closers, Root};
+pub(crate) use scope::{
+    ScopeHandle, ScopeLink, ScopeState, child, closed_scope, inherited, outermost, recycle,
+};
+pub(crate) use signal::{Signal, wake_all, wake_pending};
+pub(crate) use singletons::{SingletonCell, Singletons, Site};
+pub(crate) use version::{Commit, VersionPin};

@@ -1,135 +1,110 @@
-//! The root's list of scope blocks.
+//! The root's list of blocks.
 //!
 //! A block is listed once, when it is made, so opening and closing it later tell the root nothing.
-//! A swap or a close marks every listed block stale, and only stale scopes report their end.
+//! A swap or a close marks every listed block stale. A stale scope becomes a child of the root and
+//! a user of its version, and reports its end.
 
-use super::block::{Block, CLOSED, CLOSING, ScopeRef, SharedBlock, Tenancy, handles};
-use super::family::WeakScope;
-use super::root::{Root, RootPin};
+use super::ledger::{Owner, Phase, Wakeups};
+use super::root::{Books, Root};
+use super::scope::{ScopeHandle, ScopeLink, ScopeState, SharedBlock};
+use super::singletons::Singletons;
 use super::version::Version;
-use crate::close::Realm;
-use crate::sync::{Map, Ordering, remove_and_shrink};
+use crate::arena::{Contents, Guard};
+use crate::sync::remove_and_shrink;
 use std::sync::Arc;
 
-/// Both maps are keyed by block address.
-#[derive(Default)]
-pub(super) struct Registry {
-    /// The blocks of the current version, idle or not.
-    current: Map<usize, SharedBlock>,
-    /// Scopes that went stale before they had closed. Each is a user of its version.
-    stale: Map<usize, WeakScope>,
-    refuses_new_scopes: bool,
-}
+/// The contents of idle blocks. Drop them outside the lock.
+pub(super) type Evicted = Vec<Contents<ScopeState>>;
 
-impl Registry {
-    pub(super) fn has_stale(&self) -> bool {
-        !self.stale.is_empty()
-    }
-
-    /// Marks the blocks of `version`, the current one. Drop the result outside the lock.
+impl Books {
+    /// Marks the blocks of `version`, the current one.
     #[must_use]
-    pub(super) fn mark_stale(&mut self, version: &Version) -> Vec<Tenancy> {
-        let mut idle = Vec::new();
-        for (address, block) in std::mem::take(&mut self.current) {
-            // First, because a scope may leave the version the moment it is marked.
-            version.add_user();
-            match block.mark_stale() {
-                (tenancy, state) if tenancy.is_some() || state & CLOSED != 0 => {
-                    version.take_back_user();
-                    idle.extend(tenancy);
-                }
-                _ => {
-                    // The scope cannot finish closing without the root's lock, which we hold.
-                    let epoch = block.books.lock().epoch;
-                    self.stale.insert(address, WeakScope { block, epoch });
-                }
+    pub(super) fn mark_stale(&mut self, version: &Version) -> Evicted {
+        let mut evicted = Vec::new();
+        for block in std::mem::take(&mut self.blocks).into_values() {
+            let mut guard = Guard::new(&block);
+            if guard.is_idle() {
+                evicted.extend(guard.evict());
+                continue;
             }
+            let listed = (guard.ledger.phase != Phase::Closed).then(|| {
+                version.add_user();
+                self.ledger.add_child(Owner::Scope(ScopeLink::new((block.clone(), guard.epoch()))))
+            });
+            guard.mark_stale(listed);
         }
-        idle
+        evicted
     }
 
     #[must_use]
-    pub(super) fn stop_admitting(&mut self, current: Option<&Version>) -> Vec<Tenancy> {
+    pub(super) fn stop_admitting(&mut self, current: Option<&Version>) -> Evicted {
         self.refuses_new_scopes = true;
         current.map_or_else(Vec::new, |version| self.mark_stale(version))
     }
 }
 
+fn scopes(children: Vec<Owner>) -> impl Iterator<Item = ScopeLink> {
+    children.into_iter().filter_map(|child| match child {
+        Owner::Scope(scope) => Some(scope),
+        _ => None,
+    })
+}
+
 impl Root {
     /// Frees an idle block that the pool has no room for.
-    pub(super) fn discard(&self, block: &Block) {
-        let mut books = self.books.lock();
-        let tenancy = remove_and_shrink(&mut books.scopes.current, block.address())
-            .map(|block| block.mark_stale());
-        drop(books);
-        drop(tenancy);
+    pub(super) fn discard(&self, block: &SharedBlock) {
+        let listed = remove_and_shrink(&mut self.books.lock().blocks, block.id());
+        let contents = Guard::new(block).evict();
+        drop((listed, contents));
     }
 
     pub(crate) fn open_scopes(&self) -> usize {
         let books = self.books.lock();
-        let stale = books.scopes.stale.values().map(|scope| &scope.block);
-        let states = (books.scopes.current.values().chain(stale))
-            .map(|block| block.state.load(Ordering::Relaxed));
-        states.filter(|&state| handles(state) > 0 && state & CLOSING == 0).count()
+        let stale = scopes(books.ledger.children()).filter(ScopeLink::is_open);
+        books.blocks.values().filter(|block| block.is_open()).count() + stale.count()
     }
 
     /// Admits no more scopes but children, and returns those that have yet to finish closing.
-    pub(crate) fn stop_admitting(&self) -> Vec<WeakScope> {
+    pub(crate) fn stop_admitting(&self) -> Vec<ScopeLink> {
         let mut books = self.books.lock();
-        let idle = books.scopes.stop_admitting(self.current.load_full().as_deref());
-        let scopes = books.scopes.stale.values().cloned().collect();
+        let evicted = books.stop_admitting(self.current.load_full().as_deref());
+        let children = books.ledger.children();
         drop(books);
-        drop(idle);
-        scopes
+        drop(evicted);
+        scopes(children).collect()
     }
 
-    /// What a close of the container waits for.
-    pub(crate) fn children(&self) -> Vec<Realm> {
-        let books = self.books.lock();
-        let scopes = books.scopes.stale.values().cloned().map(Realm::Scope);
-        books.versions.drains().chain(scopes).collect()
+    /// Takes a stale scope or a drain off the list of children.
+    pub(crate) fn child_closed(self: &Arc<Self>, entry: usize) -> Wakeups {
+        let mut books = self.books.lock();
+        books.ledger.remove_child(entry);
+        books.ledger.wakeups(|| Owner::Root(self.clone()))
     }
 }
 
-impl RootPin {
-    /// Makes a block: on `version` for a child, and otherwise on the current one.
-    pub(super) fn open_new(&self, version: Option<&Arc<Version>>) -> ScopeRef {
-        let mut books = self.books.lock();
-        let admitted = self.current.load_full().filter(|_| !books.scopes.refuses_new_scopes);
-        match (admitted, version) {
-            (Some(current), _) if version.is_none_or(|wanted| Arc::ptr_eq(wanted, &current)) => {
-                let scope = ScopeRef::new(self, current, false);
-                books.scopes.current.insert(scope.block().address(), scope.share_block());
-                scope
-            }
-            (_, Some(version)) if books.ledger.is_open() && version.try_add_user() => {
-                let scope = ScopeRef::new(self, version.clone(), true);
-                books.scopes.stale.insert(scope.block().address(), scope.weak_at(0));
-                scope
-            }
-            _ => ScopeRef::closed(self.downgrade()),
-        }
-    }
-
-    pub(super) fn open_on(&self, version: &Arc<Version>) -> ScopeRef {
-        let pooled =
-            ScopeRef::from_spare(Arc::as_ptr(self.shared())).or_else(|| self.open_queued());
-        let is_on_version = |scope: &ScopeRef| {
-            (scope.tenancy()).is_some_and(|tenancy| Arc::ptr_eq(&tenancy.version, version))
+impl Singletons {
+    /// Makes a block, on this version if there is one and otherwise on the current one.
+    pub(super) fn open_new(&self) -> Option<ScopeHandle> {
+        let root = self.root();
+        let open = |version: Arc<Version>, state: ScopeState| {
+            let contents = Contents::new(self.index().clone(), self.at(Some(version), None));
+            ScopeHandle::new(Arc::downgrade(root), Some(contents), state)
         };
-        pooled.filter(is_on_version).unwrap_or_else(|| self.open_new(Some(version)))
-    }
-
-    pub(super) fn stale_scope_closed(
-        &self,
-        address: usize,
-        version: &Version,
-        unblocked: &mut Vec<Realm>,
-    ) {
-        // First, so that a close of the container sees either this scope or the drain.
-        unblocked.extend(self.remove_user(version));
-        let mut books = self.books.lock();
-        remove_and_shrink(&mut books.scopes.stale, address);
-        unblocked.extend(books.can_resume().then(|| Realm::Root(self.shared().clone())));
+        let mut books = root.books.lock();
+        let admitted = root.current.load_full().filter(|_| !books.refuses_new_scopes);
+        match (admitted, &self.version) {
+            (Some(current), ours) if ours.as_ref().is_none_or(|it| Arc::ptr_eq(it, &current)) => {
+                let scope = open(current, ScopeState::default());
+                books.blocks.insert(scope.id(), scope.share_block());
+                Some(scope)
+            }
+            (_, Some(version)) if root.is_open() && version.try_add_user() => {
+                let scope = open(version.clone(), ScopeState::stale(None));
+                let entry = books.ledger.add_child(Owner::Scope(ScopeLink::to(&scope)));
+                Guard::new(&*scope).listed = Some(entry);
+                Some(scope)
+            }
+            _ => None,
+        }
     }
 }

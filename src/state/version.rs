@@ -3,102 +3,76 @@
 //! Versions share the cells that a swap did not affect. A version is *used* by being current, by
 //! each stale scope and by each pin. When its last user leaves, it drains.
 
-use super::drain::Drain;
-use super::root::{Root, RootPin};
-use super::site::Site;
-use crate::close::{self, Realm};
+use super::frame::{Frame, Instances, SingletonStack};
+use super::ledger::{Ledger, Owner};
+use super::root::Root;
+use super::singletons::{SingletonCell, Singletons, Site};
+use crate::arena::Node;
+use crate::ending::Outcome;
 use crate::key::SlotId;
-use crate::memory::{Node, OwningCell};
-use crate::sync::{ArcSwap, AtomicU64, AtomicUsize, Map, Ordering};
-use crate::table::Store;
-use std::ptr;
+use crate::plan::Storage;
+use crate::sync::{ArcSwap, AtomicUsize, Map, Mutex, Ordering};
 use std::sync::{Arc, Weak};
 
-pub(crate) struct VersionCell {
-    cell: OwningCell,
-    /// How many versions hold this cell and have not drained.
-    pub(super) holders: AtomicUsize,
-    /// The instance's place in the root's books, or zero. Used under the root's lock.
-    serial: AtomicU64,
-    /// Swapped in, so it depends on nothing, whatever the slot's constructor takes.
-    is_given: bool,
-}
-
-impl VersionCell {
-    pub(super) fn serial(&self) -> Option<u64> {
-        Some(self.serial.load(Ordering::Relaxed)).filter(|&serial| serial != 0)
-    }
-
-    pub(crate) fn new(given: Option<Node>) -> Arc<Self> {
-        let this = Self {
-            cell: OwningCell::default(),
-            holders: AtomicUsize::new(0),
-            serial: AtomicU64::new(0),
-            is_given: given.is_some(),
-        };
-        given.into_iter().for_each(|node| this.cell.fill(node));
-        Arc::new(this)
-    }
-}
-
 pub(crate) struct Version {
-    pub(super) cells: Vec<Arc<VersionCell>>,
-    pub(super) users: AtomicUsize,
+    pub(super) cells: Vec<Arc<SingletonCell>>,
+    users: AtomicUsize,
+    number: u64,
     root: Weak<Root>,
 }
 
 impl Version {
-    #[inline]
-    pub(super) fn cell(&self, position: u32) -> &OwningCell {
-        &self.cells[position as usize].cell
-    }
-
-    pub(super) fn fill(&self, position: u32, instance: Node, serial: u64) {
-        let cell = &self.cells[position as usize];
-        cell.serial.store(serial, Ordering::Relaxed);
-        cell.cell.fill(instance);
-    }
-
-    pub(super) fn weak_cell(&self, position: u32) -> Weak<VersionCell> {
-        Arc::downgrade(&self.cells[position as usize])
-    }
-
-    pub(super) fn address(&self) -> usize {
-        ptr::from_ref(self).addr()
-    }
-
     /// The version is known to have a user already.
     pub(super) fn add_user(&self) {
         self.users.fetch_add(1, Ordering::Relaxed);
-    }
-
-    /// Undoes `add_user`, while the version still has that other user.
-    pub(super) fn take_back_user(&self) {
-        self.users.fetch_sub(1, Ordering::Relaxed);
     }
 
     pub(super) fn try_add_user(&self) -> bool {
         let add = |users: usize| (users > 0).then_some(users + 1);
         self.users.try_update(Ordering::Relaxed, Ordering::Relaxed, add).is_ok()
     }
+
+    /// Returns the version's drain, parked, if that was its last user.
+    fn remove_user(&self, root: &Arc<Root>) -> Option<Owner> {
+        // Pairs with itself: every use of the version precedes its finalizers.
+        if self.users.fetch_sub(1, Ordering::AcqRel) != 1 {
+            return None;
+        }
+        let mut books = root.books.lock();
+        // After a close the books hold no version. The caller has another reference to this one.
+        books.versions.in_use.remove(&self.number)?;
+        // An empty cell goes at once. Held on to, it could be filled after the others are sorted.
+        let (mut cells, empty): (Vec<_>, Vec<_>) =
+            self.cells.iter().cloned().partition(|cell| cell.serial().is_some());
+        empty.iter().for_each(|cell| _ = cell.let_go(&mut books));
+        cells.sort_by_key(|cell| cell.serial());
+
+        let ledger = Arc::new(Mutex::new(Ledger::closing()));
+        let drain = Some((ledger.clone(), books.ledger.add_child(Owner::Drain(ledger.clone()))));
+        books.versions.draining += 1;
+        let stack = SingletonStack { root: root.clone(), drain, cells, due: Some(Vec::new()) };
+        let frame = Frame::new(Instances::Singletons(stack.into()), Outcome::Success.into(), None);
+        ledger.lock().parked = Some(frame.into());
+        Some(Owner::Drain(ledger))
+    }
 }
 
 impl Drop for Version {
     /// Its cells may hold the last shares of finalized instances, whose `Drop` may panic.
     fn drop(&mut self) {
-        let unshared = self.cells.drain(..).filter_map(Arc::into_inner);
-        let nodes: Vec<Node> = unshared.filter_map(|mut last| last.cell.take()).collect();
+        let nodes = SingletonCell::into_nodes(self.cells.drain(..).filter_map(Arc::into_inner));
         if let Some(root) = self.root.upgrade() {
-            close::release(nodes, &root);
+            root.release(nodes);
         }
     }
 }
 
-/// The root's books on versions. Both maps are keyed by address.
+/// The root's books on versions.
 #[derive(Default)]
-pub(super) struct Versions {
-    pub(super) in_use: Map<usize, Arc<Version>>,
-    pub(super) drains: Map<usize, Arc<Drain>>,
+pub(crate) struct Versions {
+    in_use: Map<u64, Arc<Version>>,
+    last_number: u64,
+    pub(crate) draining: usize,
     /// Replaced at every swap and at the close. Handles cache this and not the version, so that an
     /// idle one keeps no other service in memory.
     beacon: Option<Arc<ArcSwap<()>>>,
@@ -106,26 +80,17 @@ pub(super) struct Versions {
 
 impl Versions {
     /// The new version has one user. Each shared cell is held by a version that is in use.
-    fn add(&mut self, root: Weak<Root>, cells: Vec<Arc<VersionCell>>) -> Arc<Version> {
-        for cell in &cells {
-            cell.holders.fetch_add(1, Ordering::Relaxed);
-        }
-        let users = AtomicUsize::new(1);
-        let version = Arc::new(Version { cells, users, root });
-        self.in_use.insert(version.address(), version.clone());
+    fn add(&mut self, root: Weak<Root>, cells: Vec<Arc<SingletonCell>>) -> Arc<Version> {
+        cells.iter().for_each(|cell| cell.hold());
+        self.last_number += 1;
+        let (users, number) = (AtomicUsize::new(1), self.last_number);
+        let version = Arc::new(Version { cells, users, number, root });
+        self.in_use.insert(number, version.clone());
         version
     }
 
-    pub(super) fn first(&mut self, root: Weak<Root>, cells: usize) -> Arc<Version> {
-        self.add(root, (0..cells).map(|_| VersionCell::new(None)).collect())
-    }
-
-    pub(super) fn has_drains(&self) -> bool {
-        !self.drains.is_empty()
-    }
-
-    pub(super) fn drains(&self) -> impl Iterator<Item = Realm> {
-        self.drains.values().cloned().map(Realm::Drain)
+    pub(super) fn first(&mut self, root: Weak<Root>, cells: u32) -> Arc<Version> {
+        self.add(root, (0..cells).map(|_| Arc::default()).collect())
     }
 
     fn signal_handles(&self) {
@@ -136,24 +101,18 @@ impl Versions {
 
     /// The close finalizes what these versions hold. Drop the result outside the lock.
     #[must_use]
-    pub(super) fn close(&mut self) -> Map<usize, Arc<Version>> {
+    pub(super) fn close(&mut self) -> Map<u64, Arc<Version>> {
         self.signal_handles();
         std::mem::take(&mut self.in_use)
     }
 }
 
-/// A user of one version, outside any scope.
-pub(crate) struct VersionPin {
-    version: Arc<Version>,
-    root: RootPin,
-    holder: Option<u32>,
-}
+/// The singletons, and a use of their version if they have one.
+pub(crate) struct VersionPin(Singletons);
 
 impl Drop for VersionPin {
     fn drop(&mut self) {
-        if let Some(drain) = self.root.remove_user(&self.version) {
-            close::resume(drain);
-        }
+        self.leave().map(self.0.root().closers.resume);
     }
 }
 
@@ -165,26 +124,38 @@ pub(crate) enum Commit {
 }
 
 impl VersionPin {
+    pub(super) fn stable(singletons: Singletons) -> Self {
+        assert!(!singletons.has_version());
+        Self(singletons)
+    }
+
+    /// Takes over the use that a stale scope has of its version.
+    pub(crate) fn of_stale_scope(singletons: &Singletons) -> Self {
+        Self(singletons.clone())
+    }
+
+    #[inline]
     pub(crate) fn site(&self) -> Site<'_> {
-        Site { root: &self.root, version: Some(&self.version), scope: None, holder: self.holder }
+        self.0.site()
     }
 
     /// Stops using the version, and returns its drain for the caller to run.
-    pub(crate) fn into_drain(self) -> Option<Realm> {
-        self.version.add_user();
-        let (root, version) = (self.root.clone(), self.version.clone());
-        drop(self);
-        root.remove_user(&version)
+    pub(crate) fn leave(&mut self) -> Option<Owner> {
+        self.0.version.take()?.remove_user(self.0.root())
+    }
+
+    fn version(&self) -> &Arc<Version> {
+        self.0.version.as_ref().expect("a pin of a version")
     }
 
     /// An unpublished successor with the `given` cells, and empty ones for all that depends on
     /// them. Also returns the slots that differ, in dependency order. `None` after a close.
     pub(crate) fn candidate(
         &self,
-        given: &[(SlotId, Arc<VersionCell>)],
+        given: &[(SlotId, Arc<SingletonCell>)],
     ) -> Option<(Self, Vec<SlotId>)> {
-        let plan = &self.root.plan;
-        let mut cells = self.version.cells.clone();
+        let (root, plan, base) = (self.0.root(), self.0.plan(), &self.version().cells);
+        let mut cells = base.clone();
         let mut changed: Vec<SlotId> = Vec::new();
         for (slot, cell) in given {
             cells[self.position(*slot)?] = cell.clone();
@@ -194,14 +165,14 @@ impl VersionPin {
         let mut transients: Map<SlotId, ()> = Map::default();
         while let Some(slot) = reached.pop() {
             for &(dependent, _) in plan.dependents.of(slot) {
-                if plan.slot(dependent).store == Store::Transient {
+                if plan.slot(dependent).storage == Storage::Transient {
                     // A singleton may hold its `Factory`.
                     reached.extend(transients.insert(dependent, ()).is_none().then_some(dependent));
                 } else if let Some(position) = self.position(dependent)
-                    && Arc::ptr_eq(&cells[position], &self.version.cells[position])
+                    && Arc::ptr_eq(&cells[position], &base[position])
                     && !cells[position].is_given
                 {
-                    cells[position] = VersionCell::new(None);
+                    cells[position] = Arc::default();
                     changed.push(dependent);
                     reached.push(dependent);
                 }
@@ -209,56 +180,52 @@ impl VersionPin {
         }
         changed.sort_unstable_by_key(|&slot| self.position(slot));
 
-        let mut books = self.root.books.lock();
-        if !books.ledger.is_open() {
+        let mut books = root.books.lock();
+        if !root.is_open() {
             return None;
         }
         for (_, given) in given {
             // After a conflict, the previous candidate has listed it already.
-            if let (None, Some(value)) = (given.serial(), given.cell.get()) {
-                given.serial.store(books.list(value.share()), Ordering::Relaxed);
+            if let (None, Some(value)) = (given.serial(), given.node.get()) {
+                given.list(&mut books, value.share());
             }
         }
-        let version = books.versions.add(self.root.downgrade(), cells);
-        let root = self.root.clone();
-        Some((Self { version, root, holder: None }, changed))
+        let version = books.versions.add(Arc::downgrade(root), cells);
+        Some((Self(self.0.at(Some(version), None)), changed))
     }
 
     fn position(&self, slot: SlotId) -> Option<usize> {
-        match self.root.plan.slot(slot).store {
-            Store::Versioned(position) => Some(position as usize),
+        match self.0.plan().slot(slot).storage {
+            Storage::Versioned(position) => Some(position as usize),
             _ => None,
         }
     }
 
     /// Publishes this candidate's `changed` slots over whatever is current now.
     pub(crate) fn commit(&self, base: &Self, changed: &[SlotId]) -> Commit {
-        let root = &self.root;
+        let (root, ours, base) = (self.0.root(), self.version(), base.version());
         let mut books = root.books.lock();
         let Some(current) = root.current.load_full() else {
             return Commit::Closed;
         };
         let positions = changed.iter().filter_map(|&slot| self.position(slot));
-        let next = if Arc::ptr_eq(&current, &base.version) {
-            self.version.add_user();
-            self.version.clone()
-        } else if (positions.clone())
-            .all(|at| Arc::ptr_eq(&current.cells[at], &base.version.cells[at]))
-        {
+        let next = if Arc::ptr_eq(&current, base) {
+            ours.add_user();
+            ours.clone()
+        } else if positions.clone().all(|at| Arc::ptr_eq(&current.cells[at], &base.cells[at])) {
             let mut cells = current.cells.clone();
-            positions.for_each(|at| cells[at] = self.version.cells[at].clone());
-            books.versions.add(root.downgrade(), cells)
+            positions.for_each(|at| cells[at] = ours.cells[at].clone());
+            books.versions.add(Arc::downgrade(root), cells)
         } else {
             return Commit::Conflict;
         };
         // Before publishing, so that nobody sees the new version and then opens an old scope.
-        let idle_blocks = books.scopes.mark_stale(&current);
+        let evicted = books.mark_stale(&current);
         root.current.swap(Some(next));
         books.versions.signal_handles();
         drop(books);
-        drop(idle_blocks);
-        let root = root.clone();
-        drop(Self { version: current, root, holder: None });
+        drop(evicted);
+        drop(Self(self.0.at(Some(current), None)));
         Commit::Published
     }
 }
@@ -271,34 +238,35 @@ impl Root {
 
     /// A share of the current version's instance, if it is built.
     pub(crate) fn share_current(&self, position: u32) -> Option<Node> {
-        Some(self.current.load().as_ref()?.cell(position).get()?.share())
+        Some(self.current.load().as_ref()?.cells[position as usize].node.get()?.share())
     }
 
     pub(crate) fn draining_versions(&self) -> usize {
         let versions = &self.books.lock().versions;
-        versions.in_use.len().saturating_sub(1) + versions.drains.len()
+        versions.in_use.len().saturating_sub(1) + versions.draining
     }
 }
 
-impl RootPin {
-    /// `None` if the version has drained.
-    pub(super) fn pin_version(
-        &self,
-        version: &Arc<Version>,
-        holder: Option<u32>,
-    ) -> Option<VersionPin> {
-        version.try_add_user().then(|| VersionPin {
-            version: version.clone(),
-            root: self.clone(),
-            holder,
-        })
+impl Singletons {
+    fn pin_version(&self, version: &Arc<Version>, holder: Option<u32>) -> Option<VersionPin> {
+        version.try_add_user().then(|| VersionPin(self.at(Some(version.clone()), holder)))
+    }
+
+    /// A pin for making `slot`. `None` if it needs this version, and that has drained.
+    pub(crate) fn pin_for(&self, slot: SlotId) -> Option<VersionPin> {
+        match &self.version {
+            Some(version) if self.plan().slot(slot).sees_swaps => {
+                self.pin_version(version, self.holder)
+            }
+            _ => Some(VersionPin(self.at(None, None))),
+        }
     }
 
     /// `None` after a close.
     pub(crate) fn pin_current(&self) -> Option<VersionPin> {
         // A version stops being current before it loses that user, so a retry finds a newer one.
         loop {
-            if let Some(pin) = self.pin_version(&self.current.load_full()?, None) {
+            if let Some(pin) = self.pin_version(&self.root().current.load_full()?, None) {
                 return Some(pin);
             }
         }
@@ -308,13 +276,13 @@ impl RootPin {
     pub(super) fn pin_holder_of(
         &self,
         position: u32,
-        cell: &Weak<VersionCell>,
+        cell: &Weak<SingletonCell>,
     ) -> Option<VersionPin> {
         let holds =
             |version: &Version| Arc::as_ptr(&version.cells[position as usize]) == cell.as_ptr();
-        let current = self.current.load_full().filter(|current| holds(current));
+        let current = self.root().current.load_full().filter(|current| holds(current));
         current.and_then(|current| self.pin_version(&current, Some(position))).or_else(|| {
-            let books = self.books.lock();
+            let books = self.root().books.lock();
             let mut holders = books.versions.in_use.values().filter(|version| holds(version));
             holders.find_map(|version| self.pin_version(version, Some(position)))
         })

@@ -12,6 +12,15 @@ pub(crate) use loom::cell::UnsafeCell;
 pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
 pub(crate) use loom::sync::{Condvar, Mutex as RawMutex, MutexGuard};
 
+/// An exchange, because loom does not see the standard `Arc` that has made it unshared.
+pub(crate) fn replace_unshared<T>(pointer: &mut AtomicPtr<T>, new: *mut T) -> *mut T {
+    pointer.swap(new, Ordering::Relaxed)
+}
+
+pub(crate) fn back_off(_attempt: u32) {
+    loom::thread::yield_now();
+}
+
 /// How often, in one execution, a load of one [`AtomicU64`] may return an outdated value.
 const MAX_STALE_LOADS: usize = 1;
 
@@ -115,6 +124,10 @@ impl<T> OrderingArc<T> {
         Self(Arc::new(Ordered { value, drops: AtomicUsize::new(0) }))
     }
 
+    pub(crate) fn downgrade(this: &Self) -> OrderingWeak<T> {
+        OrderingWeak(Arc::downgrade(&this.0))
+    }
+
     pub(crate) fn as_ptr(this: &Self) -> *const T {
         Arc::as_ptr(&this.0).cast()
     }
@@ -127,6 +140,14 @@ impl<T> OrderingArc<T> {
     pub(crate) unsafe fn from_raw(value: *const T) -> Self {
         // SAFETY: as for `Arc::from_raw`, and the value is the first field.
         Self(unsafe { Arc::from_raw(value.cast()) })
+    }
+}
+
+pub(crate) struct OrderingWeak<T>(std::sync::Weak<Ordered<T>>);
+
+impl<T> OrderingWeak<T> {
+    pub(crate) fn upgrade(&self) -> Option<OrderingArc<T>> {
+        self.0.upgrade().map(OrderingArc)
     }
 }
 

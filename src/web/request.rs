@@ -73,7 +73,11 @@ impl<R> RequestScope<R> {
         let closed = match std::mem::replace(&mut self.state, State::Closed) {
             State::Open(scope) => {
                 // Only a close that has to wait is boxed.
-                let mut closing = scope.close_unless_closed(self.ending(outcome));
+                let was_open = scope.is_open();
+                let mut closing = Box::pin({
+                    let c = scope.close_async_with(self.ending(outcome));
+                    async move { c.await.map(|()| was_open) }
+                });
                 let poll = Pin::new(&mut closing).poll(cx);
                 if poll.is_pending() {
                     self.state = State::Closing(Box::pin(closing));

@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 #[allow(dead_code)]
-#[path = "../../../src/table/perfect_hash.rs"]
+#[path = "../../../src/arena/perfect_hash.rs"]
 mod shipped;
 
 const VACANT: usize = usize::MAX;

@@ -4,8 +4,9 @@
 //! derived scoped or transient service, `by` has a bound that nothing meets.
 
 use super::Probe;
-use crate::memory::Dep;
-use crate::param::{FromParam, Lazy, Named, Owned};
+use crate::api::Lazy;
+use crate::arena::Dep;
+use crate::param::{FromParam, Named, Owned};
 use std::marker::PhantomData;
 use std::sync::Arc;
 

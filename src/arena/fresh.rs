@@ -1,0 +1,280 @@
+//! An instance that has just been made and has one holder, and the forms that it can be put in.
+//!
+//! 1. A `Fresh` is the only way to reach its node. The node is labelled, and keeps (1) and (2) of
+//!    `node.rs`.
+//! 2. If its `bias` is a block's id, it has the type of that block's cell `cell`. If its home is
+//!    that block too, it is the room of that cell.
+
+use super::node::{
+    self, DropFn, ELSEWHERE, FREE, Header, INLINE, Node, NodeRef, SHARE, Shape, UNBIASED, View,
+    drop_of, erase,
+};
+use super::pointers::Dep;
+use super::room::{Extent, Home, Room};
+use crate::key::SlotId;
+use crate::sync::{AtomicU64, Ordering};
+use std::mem::{self, ManuallyDrop};
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+
+#[repr(transparent)]
+pub(crate) struct Fresh(pub(super) NonNull<Header>);
+
+// SAFETY: (1), and instances are `Send + Sync`.
+unsafe impl Send for Fresh {}
+// SAFETY: a shared reference offers nothing.
+unsafe impl Sync for Fresh {}
+
+/// A sized type that a node can hold, as a constant.
+#[repr(C)]
+pub(super) struct Form {
+    drop: DropFn,
+    pub(super) shape: &'static Shape,
+}
+
+impl Form {
+    pub(super) const fn of<T: Send + Sync + 'static>() -> Self {
+        Self { drop: drop_of::<T>(), shape: Shape::of::<T>() }
+    }
+}
+
+impl Fresh {
+    /// # Safety
+    /// `room` is labelled, and `value` is an initialised value of that form inside it.
+    #[inline(always)]
+    pub(super) unsafe fn inline(room: Room, value: NonNull<u8>, form: &Form) -> Self {
+        let node = room.into_raw();
+        let header = node.as_ptr();
+        // SAFETY: the caller's promise establishes (1). A sized type's view is a thin pointer.
+        unsafe {
+            node.cast::<NonNull<u8>>().write(value);
+            ((*header).drop, (*header).shape) = (form.drop, form.shape);
+            ((*header).value, (*header).arc) = (value.as_ptr(), INLINE);
+        }
+        Self(node)
+    }
+
+    /// # Safety
+    /// `room` is labelled and fits a `T`. The caller forgets `value`.
+    #[inline(always)]
+    pub(super) unsafe fn copied<T: Send + Sync + 'static>(room: Room, value: &T) -> Self {
+        let place = room.payload(const { &Extent::of::<T>() });
+        // SAFETY: the caller's promise.
+        unsafe {
+            ptr::copy_nonoverlapping(value, place.cast::<T>(), 1);
+            Self::inline(room, NonNull::new_unchecked(place), const { &Form::of::<T>() })
+        }
+    }
+
+    /// A second node for `target`'s instance, with a count of its own.
+    ///
+    /// # Safety
+    /// `room` is labelled.
+    #[inline]
+    pub(super) unsafe fn forward(room: Room, target: Node) -> Self {
+        let place = room.payload(const { &Extent::of::<Node>() });
+        let (node, from) = (room.into_raw(), target.0.as_ptr());
+        let to = node.as_ptr();
+        // SAFETY: every room fits a pointer. The share there keeps the target's view valid.
+        unsafe {
+            ((*to).view, (*to).shape) = ((*from).view, (*from).shape);
+            (*to).arc = (*from).arc.max(ELSEWHERE);
+            ((*to).value, (*to).drop) = (place, drop_of::<Node>());
+            place.cast::<Node>().write(target);
+        }
+        Self(node)
+    }
+
+    #[inline]
+    fn unowned<T: Send + Sync + 'static>(room: Room, value: &T) -> Self {
+        assert!(room.fits(const { &Extent::of::<T>() }));
+        room.label(UNBIASED, 0, 0, false);
+        // SAFETY: just checked and labelled. Both callers forget the value.
+        unsafe { Self::copied(room, value) }
+    }
+
+    pub(crate) fn new<T: Send + Sync + 'static>(value: T) -> Self {
+        let fresh = Self::unowned(Room::new(const { &Extent::of::<T>() }, Home::Allocator), &value);
+        mem::forget(value);
+        fresh
+    }
+
+    /// Like [`new`](Self::new), for what a request makes and drops again.
+    #[inline]
+    pub(crate) fn brief<T: Send + Sync + 'static>(value: T) -> Self {
+        let fresh = Self::unowned(Room::spare(const { &Extent::of::<T>() }), &value);
+        mem::forget(value);
+        fresh
+    }
+
+    /// # Panics
+    /// If this is not a value of the type that `pack` takes.
+    pub(crate) fn packed(self, pack: &Pack) -> Self {
+        let header = self.0.as_ptr();
+        // SAFETY: (1), and the check. The type may change, so no block may publish the node (2).
+        unsafe {
+            assert!((*header).arc == INLINE && (*header).shape.id() == pack.from.id());
+            (*header).bias.store(UNBIASED, Ordering::Relaxed);
+            (pack.run)(self)
+        }
+    }
+
+    /// Makes a node that no block owns.
+    #[inline]
+    pub(crate) fn into_node(self, slot: SlotId) -> Node {
+        let node = self.into_raw();
+        // SAFETY: (1).
+        unsafe {
+            (&raw mut (*node.as_ptr()).shared_count).write(AtomicU64::new(SHARE | FREE));
+            (&raw mut (*node.as_ptr()).bias).write(AtomicU64::new(UNBIASED));
+            (*node.as_ptr()).slot = slot;
+        }
+        Node(node)
+    }
+
+    #[inline(always)]
+    pub(super) fn into_raw(self) -> NonNull<Header> {
+        ManuallyDrop::new(self).0
+    }
+
+    /// The memory, and where in it the instance is, which the caller must move out.
+    #[inline(always)]
+    fn dismantle<T>(self) -> (Room, *mut T) {
+        let node = self.into_raw();
+        // SAFETY: (1).
+        (Room(node), unsafe { (*node.as_ptr()).value.cast() })
+    }
+
+    /// # Safety
+    /// `room` is labelled.
+    #[inline(always)]
+    unsafe fn in_arc<T: ?Sized + Send + Sync + 'static>(room: Room, arc: Arc<T>) -> Self {
+        let place = room.payload(const { &Extent::of::<Arc<T>>() });
+        let node = room.into_raw();
+        let header = node.as_ptr();
+        // SAFETY: every room fits a wide pointer. The `Arc` there keeps the view valid.
+        unsafe {
+            ((*header).view, (*header).shape) = (erase(NonNull::from(&*arc)), Shape::of::<T>());
+            ((*header).value, (*header).arc) = (place, place);
+            (*header).drop = drop_of::<Arc<T>>();
+            place.cast::<Arc<T>>().write(arc);
+        }
+        Self(node)
+    }
+}
+
+impl Drop for Fresh {
+    fn drop(&mut self) {
+        // SAFETY: (1).
+        unsafe { node::destroy(self.0) }
+    }
+}
+
+/// A change of form that a new instance goes through before anyone sees it.
+pub(crate) struct Pack {
+    pub(super) from: &'static Shape,
+    pub(super) to: &'static Shape,
+    /// Takes a node that holds a `from` inline.
+    pub(super) run: unsafe fn(Fresh) -> Fresh,
+}
+
+impl Pack {
+    /// Moves a `T` into an `Arc`.
+    pub(crate) const fn arc<T: Send + Sync + 'static>() -> &'static Self {
+        unsafe fn run<T: Send + Sync + 'static>(fresh: Fresh) -> Fresh {
+            // Nothing here unwinds, and saying so keeps the code of each service small.
+            let node = fresh.into_raw();
+            // SAFETY: the value is moved, not duplicated, and a new `Arc` is unique.
+            unsafe {
+                let value = (*node.as_ptr()).value.cast::<T>();
+                // `Arc::new` is the quicker, but an unoptimised build copies through the stack.
+                let arc = if const { size_of::<T>() <= 1024 } {
+                    Arc::new(value.read())
+                } else {
+                    let mut arc = Arc::<T>::new_uninit();
+                    let place = Arc::get_mut(&mut arc).unwrap_unchecked();
+                    ptr::copy_nonoverlapping(value, place.as_mut_ptr(), 1);
+                    arc.assume_init()
+                };
+                Fresh::in_arc(Room(node), arc)
+            }
+        }
+        const { &Self { from: Shape::of::<T>(), to: Shape::of::<T>(), run: run::<T> } }
+    }
+
+    /// Turns a `Box<T>`, an `Arc<T>` or the like into the `T`, kept in an `Arc`.
+    pub(crate) const fn pointee<P, T>() -> &'static Self
+    where
+        P: Into<Arc<T>> + 'static,
+        T: ?Sized + Send + Sync + 'static,
+    {
+        unsafe fn run<P: Into<Arc<T>>, T: ?Sized + Send + Sync + 'static>(fresh: Fresh) -> Fresh {
+            let (room, pointer) = fresh.dismantle::<P>();
+            // SAFETY: the pointer is moved out. If `into` panics, the room is freed empty.
+            unsafe {
+                let arc = pointer.read().into();
+                Fresh::in_arc(room, arc)
+            }
+        }
+        const { &Self { from: Shape::of::<P>(), to: Shape::of::<T>(), run: run::<P, T> } }
+    }
+
+    /// Shows a `Dep<T>` as the `T`.
+    pub(crate) const fn dep<T: ?Sized + Send + Sync + 'static>() -> &'static Self {
+        unsafe fn run<T: ?Sized + Send + Sync + 'static>(fresh: Fresh) -> Fresh {
+            let header = fresh.0.as_ptr();
+            // SAFETY: the `Dep` stays in the node, and keeps what it points to alive.
+            unsafe {
+                let view: View = erase((*(*header).value.cast::<Dep<T>>()).value);
+                ((*header).view, (*header).shape) = (view, Shape::of::<T>());
+                (*header).arc = ELSEWHERE;
+            }
+            fresh
+        }
+        const { &Self { from: Shape::of::<Dep<T>>(), to: Shape::of::<T>(), run: run::<T> } }
+    }
+
+    pub(crate) fn takes(&self) -> &'static Shape {
+        self.from
+    }
+
+    pub(crate) fn gives(&self) -> &'static Shape {
+        self.to
+    }
+}
+
+/// The instance of this slot cannot be moved out of its node, because something else holds it.
+#[derive(Debug)]
+pub(crate) struct NotOwned(pub(crate) SlotId);
+
+impl std::fmt::Display for NotOwned {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("the instance has another owner")
+    }
+}
+
+impl std::error::Error for NotOwned {}
+
+impl Node {
+    /// Moves the instance out, if it is a `T` and this is all that holds it.
+    #[inline]
+    pub(crate) fn into_value<T: 'static>(self) -> Result<T, NotOwned> {
+        let (header, node): (_, NodeRef<'_>) = (self.0.as_ptr(), self.as_ref());
+        let refusal = NotOwned(node.slot());
+        // SAFETY: the only share of a node that no block owns is as good as a `Fresh`. Its payload
+        // is the `T`, or an `Arc<T>`, by `node.rs` (2).
+        unsafe {
+            // Pairs with the decrement in `drop_shared`.
+            let is_unique = (*header).shared_count.load(Ordering::Acquire) == SHARE | FREE;
+            let (arc, value) = ((*header).arc, (*header).value);
+            if !is_unique || !node.is::<T>() || (arc != INLINE && arc != value) {
+                return Err(refusal);
+            }
+            let _memory = Room(self.into_raw());
+            match arc == INLINE {
+                true => Ok(value.cast::<T>().read()),
+                false => Arc::into_inner(value.cast::<Arc<T>>().read()).ok_or(refusal),
+            }
+        }
+    }
+}

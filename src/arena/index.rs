@@ -1,0 +1,155 @@
+//! From a type to its slot, its cell, and its instance if that is a built singleton.
+//!
+//! 1. A bucket's `cell`, and the node in its `singleton`, are of the type that is its key.
+//! 2. A `OnceNode` owns one share of its node, and keeps it until it is dropped or emptied.
+
+use super::node::{Header, Node, NodeRef};
+use super::perfect_hash::PerfectHash;
+use super::pointers::Ref;
+use super::table::Table;
+use crate::key::SlotId;
+use crate::sync::{AtomicPtr, Ordering, replace_unshared};
+use std::any::TypeId;
+use std::hash::{Hash, Hasher};
+use std::marker::PhantomData;
+use std::ptr::{self, NonNull};
+
+/// A bit of a [`OnceNode`]'s pointer. An empty one has it too, so that a reader makes one test.
+const HIDDEN: usize = 1;
+
+/// A node that is set once.
+pub(crate) struct OnceNode(AtomicPtr<Header>);
+
+impl Default for OnceNode {
+    fn default() -> Self {
+        Self(AtomicPtr::new(ptr::without_provenance_mut(HIDDEN)))
+    }
+}
+
+impl OnceNode {
+    #[inline(always)]
+    pub(crate) fn get(&self) -> Option<NodeRef<'_>> {
+        // Pairs with the store in `set`.
+        let node = self.0.load(Ordering::Acquire);
+        // SAFETY: (2). Null is never stored.
+        (node.addr() & HIDDEN == 0)
+            .then(|| NodeRef(unsafe { NonNull::new_unchecked(node) }, PhantomData))
+    }
+
+    /// Setting it twice would leak the first node, so earlier borrows stay valid.
+    pub(crate) fn set(&self, node: Node) {
+        // Pairs with the load in `get`.
+        self.0.store(node.into_raw().as_ptr(), Ordering::Release);
+    }
+
+    /// Makes later calls of `get` find nothing. One that races with `set` may leak that node.
+    fn hide(&self) {
+        let hidden = self.0.load(Ordering::Relaxed).map_addr(|at| at | HIDDEN);
+        self.0.store(hidden, Ordering::Relaxed);
+    }
+
+    pub(crate) fn take(&mut self) -> Option<Node> {
+        let node = replace_unshared(&mut self.0, ptr::without_provenance_mut(HIDDEN));
+        NonNull::new(node.map_addr(|at| at & !HIDDEN)).map(Node)
+    }
+}
+
+impl Drop for OnceNode {
+    #[inline]
+    fn drop(&mut self) {
+        self.take();
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Bucket {
+    pub(super) singleton: OnceNode,
+    pub(super) slot: SlotId,
+    pub(super) cell: u32,
+}
+
+/// Clones share the buckets.
+#[derive(Clone)]
+pub(crate) struct Index {
+    buckets: PerfectHash<TypeId, Bucket>,
+    pub(super) table: Table,
+}
+
+impl Index {
+    /// Each of `slots` will answer for its type, unless the perfect hash leaves it out.
+    pub(crate) fn new(table: Table, slots: impl Iterator<Item = SlotId>) -> Self {
+        /// Private, so it is never asked for.
+        struct Vacant;
+        let mut entries = Vec::with_capacity(table.steps.len());
+        entries.extend(slots.map(|slot| {
+            let step = table.step(slot);
+            let bucket =
+                Bucket { singleton: OnceNode::default(), slot, cell: step.readable_cell() };
+            (hash(step.shape.id()), step.shape.id(), bucket)
+        }));
+        Self { buckets: PerfectHash::new(entries, TypeId::of::<Vacant>()), table }
+    }
+
+    #[inline]
+    pub(crate) fn table(&self) -> &Table {
+        &self.table
+    }
+
+    #[inline(always)]
+    pub(super) fn bucket(&self, id: TypeId) -> Option<&Bucket> {
+        self.buckets.get(hash(id), id)
+    }
+
+    #[inline(always)]
+    pub(crate) fn slot(&self, id: TypeId) -> Option<SlotId> {
+        Some(self.bucket(id)?.slot)
+    }
+
+    /// The hit path of `get`. A miss gives the slot, if the index has it.
+    #[inline(always)]
+    pub(crate) fn get<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
+        let bucket = self.bucket(TypeId::of::<T>()).ok_or(None)?;
+        // SAFETY: (1).
+        Ok(unsafe { Ref::borrowed_unchecked(bucket.singleton.get().ok_or(Some(bucket.slot))?) })
+    }
+
+    fn bucket_of(&self, node: NodeRef<'_>) -> Option<&Bucket> {
+        self.bucket(node.shape().id()).filter(|bucket| bucket.slot == node.slot())
+    }
+
+    /// Lets [`get`](Self::get) find a singleton, if its slot answers for its type.
+    pub(crate) fn show(&self, node: NodeRef<'_>) {
+        self.bucket_of(node).inspect(|bucket| bucket.singleton.set(node.share()));
+    }
+
+    pub(crate) fn hide(&self, node: NodeRef<'_>) {
+        self.bucket_of(node).inspect(|bucket| bucket.singleton.hide());
+    }
+}
+
+/// `TypeId` feeds the hasher one `u64` today, and this folds to a constant. Any other input would
+/// still hash correctly.
+#[inline(always)]
+pub(crate) fn hash(id: TypeId) -> u64 {
+    let mut folded = Fold(0);
+    id.hash(&mut folded);
+    folded.0
+}
+
+struct Fold(u64);
+
+impl Hasher for Fold {
+    #[inline]
+    fn write_u64(&mut self, word: u64) {
+        self.0 = self.0.rotate_left(23) ^ word;
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}

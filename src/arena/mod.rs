@@ -1,0 +1,35 @@
+//! All of the crate's `unsafe` code: the memory of instances, their counts, and each scope's block.
+//!
+//! What this module exports is safe to call in any order, with any arguments. It checks a table's
+//! wires against the constructors' types once, so a mistake in another module is a panic or a leak.
+//! Files open with numbered invariants, which their `SAFETY` comments cite.
+#![allow(unsafe_code)]
+
+mod block;
+mod cells;
+mod fresh;
+mod index;
+mod node;
+mod perfect_hash;
+mod pointers;
+mod recipe;
+mod room;
+mod stack;
+mod table;
+pub(crate) mod take;
+mod task;
+pub(crate) mod trail;
+mod wires;
+
+pub(crate) use block::{Block, Guard, Handle, Tenant};
+pub(crate) use cells::{Cells, Contents};
+pub(crate) use fresh::{Fresh, NotOwned, Pack};
+pub(crate) use index::{Index, OnceNode, hash};
+pub(crate) use node::{Node, NodeRef, Shape, Tenure};
+pub use pointers::{Dep, Ref};
+pub(crate) use recipe::{Call, Made, Recipe, Started};
+pub(crate) use room::Room;
+pub(crate) use stack::{Stack, Top};
+pub(crate) use table::{Place, Step, Table};
+pub(crate) use task::Task;
+pub(crate) use wires::{Cast, Marker, Operand, Signature, Source};

@@ -1,0 +1,267 @@
+//! How a constructor's parameters are read from its operands. A parameter type names one of the
+//! markers here, which says both what it wants and how to take it.
+//!
+//! 1. `take` reads exactly the operands that `WANTS` describes, as `wires.rs` lays them out.
+#![allow(missing_debug_implementations)]
+
+use super::fresh::NotOwned;
+use super::node::{Node, Shape, View};
+use super::pointers::Dep;
+use super::wires::{Operand, Operands, Source};
+use crate::error::BoxError;
+use crate::key::How;
+use std::any::TypeId;
+use std::collections::BTreeMap;
+use std::marker::PhantomData;
+use std::mem::ManuallyDrop;
+use std::sync::Arc;
+
+/// A parameter's dependencies, as a constant.
+pub enum Wants {
+    One(&'static Shape, How),
+    /// A share of an instance behind a wide pointer, which its wire may cast from another type.
+    Wide(&'static Shape, How),
+    Optional(&'static Wants),
+    List(&'static Wants),
+    ByName(&'static Wants),
+    Tuple(&'static [&'static Wants]),
+    /// What the inner operands stand for. This changes nothing about how they are read.
+    Noted(Note, &'static Wants),
+}
+
+#[derive(Clone, Copy)]
+pub enum Note {
+    Nothing,
+    Name(&'static str),
+    /// The container makes the operand, as a way to this service.
+    About(&'static Shape, How),
+    /// It makes the operand from what the registration `depends_on`.
+    Arguments,
+    /// It makes the operand, as a way to the container itself.
+    Container,
+}
+
+/// # Safety
+/// (1).
+pub unsafe trait Take: 'static {
+    type Output;
+    const WANTS: &'static Wants;
+
+    /// # Safety
+    /// The next operands are those of `WANTS`.
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError>;
+}
+
+const fn is_wide<T: ?Sized>() -> bool {
+    size_of::<&T>() > size_of::<usize>()
+}
+
+const fn one<T: ?Sized + 'static>(how: How) -> Wants {
+    if is_wide::<T>() {
+        Wants::Wide(Shape::of::<T>(), how)
+    } else {
+        Wants::One(Shape::of::<T>(), how)
+    }
+}
+
+pub struct AsDep<T: ?Sized>(PhantomData<T>);
+
+// SAFETY: one share of a `T`, or for a wide pointer perhaps a cast and a share of what it takes.
+unsafe impl<T: ?Sized + 'static> Take for AsDep<T> {
+    type Output = Dep<T>;
+    const WANTS: &'static Wants = &one::<T>(How::Share);
+
+    #[inline(always)]
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Dep<T>, BoxError> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            if const { is_wide::<T>() }
+                && let Some(Source::Cast(cast)) = from.constant()
+            {
+                let owner = from.next().into_node();
+                let value = cast.view::<T>(owner.as_ref());
+                return Ok(Dep { owner, value });
+            }
+            let operand = from.next();
+            Ok(Dep { value: operand.counted().view(), owner: operand.into_node() })
+        }
+    }
+}
+
+pub struct AsArc<T: ?Sized>(PhantomData<T>);
+
+// SAFETY: as for `AsDep`, except that the operand may be borrowed.
+unsafe impl<T: ?Sized + 'static> Take for AsArc<T> {
+    type Output = Arc<T>;
+    const WANTS: &'static Wants = &one::<T>(How::Arc);
+
+    #[inline]
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Arc<T>, BoxError> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            if const { is_wide::<T>() }
+                && let Some(Source::Cast(cast)) = from.constant()
+            {
+                return Ok(from.next().lend(|node| cast.arc::<T>(node)));
+            }
+            Ok(from.next().lend(|node| node.arc::<Arc<T>>().expect(IN_ARC).clone()))
+        }
+    }
+}
+
+pub(super) const IN_ARC: &str = "what is taken as an `Arc` is kept in one";
+
+pub struct AsValue<T>(PhantomData<T>);
+
+// SAFETY: one share.
+unsafe impl<T: 'static> Take for AsValue<T> {
+    type Output = T;
+    const WANTS: &'static Wants = &Wants::One(Shape::of::<T>(), How::Value);
+
+    #[inline]
+    unsafe fn take(from: &mut Operands<'_>) -> Result<T, BoxError> {
+        // SAFETY: the caller's promise.
+        let node = unsafe { from.next().into_node() };
+        node.into_value().map_err(|refusal: NotOwned| refusal.into())
+    }
+}
+
+/// A clone of a `P`, where the service is the `P`, or is what that `Arc` or `Dep` points to.
+pub struct AsClone<P>(PhantomData<P>);
+
+// SAFETY: one share, of any type.
+unsafe impl<P: Clone + 'static> Take for AsClone<P> {
+    type Output = P;
+    const WANTS: &'static Wants = &Wants::One(Shape::of::<P>(), How::Clone);
+
+    #[inline]
+    unsafe fn take(from: &mut Operands<'_>) -> Result<P, BoxError> {
+        #[repr(C)]
+        struct AnyDep(Node, View);
+        // SAFETY: the caller's promise. If `P` is a `Dep` of the node's type, it is the start of an
+        // `AnyDep`, and takes over the share.
+        unsafe {
+            let operand = from.next();
+            if operand.borrowed().shape().pointer_ids().1 == TypeId::of::<P>() {
+                let node = operand.into_share();
+                let view = (*node.0.as_ptr()).view;
+                return Ok((&raw const *ManuallyDrop::new(AnyDep(node, view))).cast::<P>().read());
+            }
+            Ok(operand.lend(|node| node.arc::<P>().unwrap_or_else(|| node.value::<P>()).clone()))
+        }
+    }
+}
+
+pub struct Optional<M>(PhantomData<M>);
+
+// SAFETY: an absent operand, or those of `M`.
+unsafe impl<M: Take> Take for Optional<M> {
+    type Output = Option<M::Output>;
+    const WANTS: &'static Wants = &Wants::Optional(M::WANTS);
+
+    #[inline]
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
+        // SAFETY: the caller's promise.
+        unsafe { if from.skip_absent() { Ok(None) } else { M::take(from).map(Some) } }
+    }
+}
+
+pub struct List<M>(PhantomData<M>);
+
+// SAFETY: a count, and that many times the operands of `M`.
+unsafe impl<M: Take> Take for List<M> {
+    type Output = Vec<M::Output>;
+    const WANTS: &'static Wants = &Wants::List(M::WANTS);
+
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let Some(&Source::Count(count)) = from.constant() else { unreachable!("a count") };
+            let mut members = Vec::with_capacity(count);
+            for _ in 0..count {
+                members.push(M::take(from)?);
+            }
+            Ok(members)
+        }
+    }
+}
+
+pub struct ByName<M>(PhantomData<M>);
+
+// SAFETY: the names, and for each the operands of `M`.
+unsafe impl<M: Take> Take for ByName<M> {
+    type Output = BTreeMap<String, M::Output>;
+    const WANTS: &'static Wants = &Wants::ByName(M::WANTS);
+
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let Some(Source::Names(names)) = from.constant() else { unreachable!("names") };
+            let mut members = BTreeMap::new();
+            for name in names {
+                members.insert(name.to_string(), M::take(from)?);
+            }
+            Ok(members)
+        }
+    }
+}
+
+/// A parameter that safe code makes out of another.
+pub trait Convert: 'static {
+    type From: Take;
+    type Output;
+    const NOTE: Note = Note::Nothing;
+
+    fn convert(from: <Self::From as Take>::Output) -> Result<Self::Output, BoxError>;
+}
+
+pub struct Converted<C>(PhantomData<C>);
+
+// SAFETY: the operands of `From`.
+unsafe impl<C: Convert> Take for Converted<C> {
+    type Output = C::Output;
+    const WANTS: &'static Wants = &Wants::Noted(C::NOTE, C::From::WANTS);
+
+    #[inline]
+    unsafe fn take(from: &mut Operands<'_>) -> Result<C::Output, BoxError> {
+        // SAFETY: the caller's promise.
+        C::convert(unsafe { C::From::take(from) }?)
+    }
+}
+
+macro_rules! tuple {
+    ($($member:ident)*) => {
+        // SAFETY: the operands of each member in turn.
+        #[allow(unused_variables, unused_unsafe, clippy::unused_unit)]
+        unsafe impl<$($member: Take),*> Take for ($($member,)*) {
+            type Output = ($($member::Output,)*);
+            const WANTS: &'static Wants = &Wants::Tuple(&[$($member::WANTS),*]);
+
+            #[inline(always)]
+            unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
+                // SAFETY: the caller's promise.
+                Ok(unsafe { ($(match $member::take(from) {
+                    Ok(member) => member,
+                    Err(error) => return Err(error),
+                },)*) })
+            }
+        }
+    };
+}
+
+crate::function::for_each_arity!(tuple);
+
+/// Takes all of `operands`, and releases those that are left if a parameter fails or panics.
+///
+/// # Safety
+/// They are those of `M::WANTS`, and the caller gives up their shares.
+#[inline(always)]
+pub(super) unsafe fn all<M: Take>(operands: &[Operand]) -> Result<M::Output, BoxError> {
+    let mut from = Operands(operands);
+    // SAFETY: the caller's promise.
+    let taken = unsafe { M::take(&mut from) };
+    if let Ok(_) = &taken {
+        std::mem::forget(from);
+    }
+    taken
+}

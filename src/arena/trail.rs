@@ -1,0 +1,64 @@
+//! The constructors that are running on this thread, innermost last.
+//!
+//! 1. [`INNERMOST`] is null, or points to a frame on this thread's stack. A frame unlinks itself
+//!    before `enter` returns or unwinds.
+
+use crate::key::SlotId;
+use crate::sync::per_thread;
+use std::any::Any;
+use std::cell::Cell;
+use std::ptr;
+
+per_thread! {
+    static INNERMOST: Cell<*const Frame<'static>> = Cell::new(ptr::null());
+}
+
+pub(crate) struct Frame<'a> {
+    pub(crate) plan: &'a dyn Any,
+    /// With `building`, this names a cell among those of all containers.
+    pub(crate) owner: usize,
+    pub(crate) asked: SlotId,
+    pub(crate) building: Cell<SlotId>,
+    outer: *const Frame<'static>,
+}
+
+struct Unlink(*const Frame<'static>);
+
+impl Drop for Unlink {
+    #[inline(always)]
+    fn drop(&mut self) {
+        let _ = INNERMOST.try_with(|innermost| innermost.set(self.0));
+    }
+}
+
+#[inline(always)]
+fn innermost() -> *const Frame<'static> {
+    INNERMOST.try_with(Cell::get).unwrap_or(ptr::null())
+}
+
+#[inline(always)]
+pub(crate) fn is_constructing() -> bool {
+    !innermost().is_null()
+}
+
+/// Shows a frame to this thread while `work` runs. `work` gets its `building`.
+#[inline(always)]
+pub(crate) fn enter<R>(
+    plan: &dyn Any,
+    (owner, asked, building): (usize, SlotId, SlotId),
+    work: impl FnOnce(&Cell<SlotId>) -> R,
+) -> R {
+    let frame = Frame { plan, owner, asked, building: Cell::new(building), outer: innermost() };
+    let _unlink = Unlink(frame.outer);
+    let _ = INNERMOST.try_with(|innermost| innermost.set(ptr::from_ref(&frame).cast()));
+    work(&frame.building)
+}
+
+/// Shows `look` this thread's frames, innermost first.
+pub(crate) fn with_frames<R>(
+    look: impl for<'a> FnOnce(&mut dyn Iterator<Item = &'a Frame<'a>>) -> R,
+) -> R {
+    // SAFETY: (1). Every frame belongs to a caller of this function, so it outlives `look`.
+    let follow = |frame: *const Frame<'static>| unsafe { frame.as_ref() };
+    look(&mut std::iter::successors(follow(innermost()), |frame| follow(frame.outer)))
+}

@@ -1,0 +1,21 @@
+//! Stage four: resolving. Sync and async, container and scope, all follow one [`Run`].
+//!
+//! A service is claimed only once every dependency that has a cell is built. So nobody holds a
+//! claim while waiting for another, unless a constructor itself resolves something.
+
+mod claim;
+mod construct;
+mod cycles;
+mod errors;
+mod find;
+mod invoke;
+mod pause;
+mod provide;
+mod steps;
+mod warm_up;
+
+pub(crate) use find::{Found, create, find, find_async, lookup, share};
+pub(crate) use invoke::{arguments, arguments_async};
+pub(crate) use pause::assist_all;
+pub(crate) use provide::{Given, override_with, provide, receiver};
+pub(crate) use warm_up::{build_all, build_all_async};

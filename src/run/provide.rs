@@ -1,0 +1,137 @@
+//! Instances that come from outside: inputs, overrides and swapped values.
+
+use super::claim::Locked;
+use super::errors;
+use crate::arena::{Fresh, Guard, Node, Pack, Shape, Tenure};
+use crate::check::Wire;
+use crate::error::{ResolveError, ResolveErrorKind as Kind};
+use crate::key::SlotId;
+use crate::plan::{Plan, Route, Storage};
+use crate::register::Role;
+use crate::state::{ScopeHandle, Site};
+
+/// The type of a value from outside, and the way to move it into an `Arc`.
+#[derive(Clone, Copy)]
+pub(crate) struct Given(&'static Pack);
+
+impl Given {
+    pub(crate) fn of<T: Send + Sync + 'static>() -> Self {
+        Self(Pack::arc::<T>())
+    }
+
+    pub(crate) fn shape(self) -> &'static Shape {
+        self.0.takes()
+    }
+
+    /// Gives `value` the form in which the slot keeps its instances.
+    pub(crate) fn pack(self, plan: &Plan, slot: SlotId, value: Fresh) -> Node {
+        let entry = &plan.slot(slot).entry;
+        let packed = match entry.in_arc {
+            true if entry.made_as().id() == self.shape().id() => value.packed(entry.pack),
+            // The pointee of an `as_pointee` registration.
+            true => value.packed(self.0),
+            false => value,
+        };
+        packed.into_node(slot)
+    }
+}
+
+/// The input or swappable singleton that accepts a value of this type.
+pub(crate) fn receiver(plan: &Plan, shape: &Shape, name: Option<&str>) -> Option<SlotId> {
+    match plan.directory.find(shape.id(), name) {
+        &[slot] if plan.slot(slot).entry.role == Role::Input => Some(slot),
+        _ => plan.receivers.get(&shape.key(name)).copied(),
+    }
+}
+
+#[inline]
+pub(crate) fn provide<T: Send + Sync + 'static>(
+    scope: &ScopeHandle,
+    name: Option<&str>,
+    value: T,
+) -> Result<(), ResolveError> {
+    let shape = Shape::of::<T>();
+    let closed = || ResolveError::closed(&shape.key(name));
+    let cells = scope.cells().ok_or_else(closed)?;
+    let is_plain = |&slot: &SlotId| cells.index().table().step(slot).is_plain_input();
+    let slot = match cells.index().slot(shape.id()).filter(|_| name.is_none()).filter(is_plain) {
+        Some(slot) => slot,
+        None => {
+            let site = Site::of(scope).ok_or_else(closed)?;
+            let slot = input(site.plan(), shape, name)?;
+            if !is_plain(&slot) {
+                let node = Given::of::<T>().pack(site.plan(), slot, Fresh::brief(value));
+                vacant(scope, Guard::new(cells), slot)?.put_node(slot, node, Tenure::Own);
+                return Ok(());
+            }
+            slot
+        }
+    };
+    vacant(scope, Guard::new(cells), slot)?.put(slot, value);
+    Ok(())
+}
+
+fn input(plan: &Plan, shape: &Shape, name: Option<&str>) -> Result<SlotId, ResolveError> {
+    let is_input = |&slot: &SlotId| plan.slot(slot).entry.role == Role::Input;
+    receiver(plan, shape, name).filter(is_input).ok_or_else(|| {
+        let rest =
+            "is not an input, so it cannot be provided. Declare it with `services.input::<T>()`";
+        ResolveError::about(Kind::UndeclaredInput, &shape.key(name), rest)
+    })
+}
+
+/// Gives the lock back if the scope is open, and has at most an inherited value for the input.
+#[inline(always)]
+fn vacant<'a>(
+    scope: &ScopeHandle,
+    guard: Locked<'a>,
+    slot: SlotId,
+) -> Result<Locked<'a>, ResolveError> {
+    let is_own = guard.peek_if_open(slot).is_some_and(|node| node.tenure() != Tenure::Lent);
+    if guard.is_open() && !is_own {
+        return Ok(guard);
+    }
+    drop(guard);
+    Err(refusal(scope, slot, is_own))
+}
+
+#[cold]
+fn refusal(scope: &ScopeHandle, slot: SlotId, is_set: bool) -> ResolveError {
+    let plan = scope.context().expect("a scope that was open").plan();
+    let rest = "is already set in this scope. Set it once, before its first use, or open a child scope for another value";
+    match is_set {
+        true => ResolveError::about(Kind::AlreadyProvided, plan.slot(slot).key(), rest),
+        false => errors::closed(plan, slot),
+    }
+}
+
+pub(crate) fn override_with(site: Site<'_>, slot: SlotId, value: Node) -> Result<(), ResolveError> {
+    let plan = site.plan();
+    let scoped = site.scope.filter(|_| plan.slot(slot).storage == Storage::Scoped);
+    let Some((scope, cells)) = scoped.and_then(|scope| Some((scope, scope.cells()?))) else {
+        let rest =
+            "is not scoped, so one scope cannot override it. Register a mock with `replacing`";
+        return Err(errors::unsupported(plan, slot, rest));
+    };
+    let mut guard = vacant(scope, Guard::new(cells), slot)?;
+    let is_built = |id: SlotId| {
+        guard.is_claimed(id) || cells.peek(id).is_some_and(|node| node.tenure() == Tenure::Own)
+    };
+    // A trait object that was cast on its wire has left no mark in its own cell.
+    let has_cast = |id: SlotId| {
+        let mut edges = plan.wires(id).iter().filter_map(Wire::edge);
+        edges.any(|edge| edge.slot == slot && matches!(plan.route(edge), Route::View(_)))
+    };
+    let is_inherited = plan.slot(slot).entry.role != Role::Input && guard.is_filled(slot);
+    let mut dependents = plan.dependents.of(slot).iter().filter(|(_, how)| how.is_eager());
+    if is_inherited
+        || guard.is_claimed(slot)
+        || dependents.any(|&(id, _)| is_built(id) && has_cast(id))
+    {
+        drop(guard);
+        return Err(refusal(scope, slot, true));
+    }
+    (guard.has_overrides, guard.ledger.is_watched) = (true, true);
+    guard.put_node(slot, value, Tenure::Override);
+    Ok(())
+}
