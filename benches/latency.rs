@@ -8,16 +8,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
-use support::{Config, by_hand, container, open_request, request};
+use support::paired::median;
+use support::plain::{Config, by_hand, container, open_request, request};
 
 const ROUNDS: usize = 15;
 const ROUND_TIME: Duration = Duration::from_millis(300);
 const SWAP_INTERVAL: Duration = Duration::from_millis(10);
-
-fn median(mut values: Vec<f64>) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
-}
 
 /// p50, p99 and p99.9 in nanoseconds, each including one reading of the clock.
 fn percentiles(mut operation: impl FnMut()) -> [f64; 3] {
