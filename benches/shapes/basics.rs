@@ -1,39 +1,17 @@
 //! Operations on the plain graph, and baselines for them that use none of the container's code.
 
 use crate::support::plain::{self, Config, Handler, Job, Singleton, by_hand::App, container};
+use crate::support::type_map::TypeMap;
 use arc_swap::{ArcSwap, Cache};
 use slotwire::{Container, Scope};
-use std::any::{Any, TypeId};
-use std::collections::HashMap;
-use std::hash::{BuildHasherDefault, Hasher};
 use std::hint::black_box;
 use std::sync::Arc;
-
-/// A `TypeId` is a hash already.
-#[derive(Default)]
-struct Identity(u64);
-
-impl Hasher for Identity {
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.0 = self.0.rotate_left(8) ^ u64::from(byte));
-    }
-
-    fn write_u64(&mut self, hash: u64) {
-        self.0 = hash;
-    }
-
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
-
-type TypeMap = HashMap<TypeId, Box<dyn Any>, BuildHasherDefault<Identity>>;
 
 fn map_of_twenty() -> TypeMap {
     let mut map = TypeMap::default();
     macro_rules! insert {
         ($($number:literal)*) => {
-            $(map.insert(TypeId::of::<Singleton<$number>>(), Box::new(Singleton::<$number>(0)));)*
+            $(map.insert(Singleton::<$number>(0));)*
         };
     }
     insert!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19);
@@ -69,7 +47,7 @@ pub fn get_scoped() -> impl FnMut() {
 pub fn get_from_map() -> impl FnMut() {
     let map = map_of_twenty();
     move || {
-        black_box(black_box(&map)[&TypeId::of::<Config>()].downcast_ref::<Config>().unwrap());
+        black_box(black_box(&map).get::<Config>().unwrap());
     }
 }
 

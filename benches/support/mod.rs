@@ -6,3 +6,4 @@ pub mod counting;
 pub mod paired;
 pub mod plain;
 pub mod two_threads;
+pub mod type_map;

@@ -8,3 +8,4 @@ pub mod graph;
 pub mod harness;
 pub mod options;
 pub mod report;
+pub mod support;

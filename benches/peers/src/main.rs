@@ -4,10 +4,14 @@ use std::{env, error::Error, process::ExitCode};
 
 use slotwire_peers::{
     contenders,
-    harness::{Contender, allocations, timing},
+    harness::{Contender, measure},
     options::{Action, Options, USAGE},
     report::{Results, chart, files, tables},
+    support::{counting::Counting, two_threads::become_multithreaded},
 };
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
 
 fn main() -> ExitCode {
     match run() {
@@ -25,11 +29,10 @@ fn run() -> Result<(), Box<dyn Error>> {
     match &options.action {
         Action::Help => println!("{USAGE}"),
         Action::List => {
-            for (contender, workload) in timing::selected(&contenders, &options) {
-                println!("{}", contender.id_of(workload.name));
+            for pairing in measure::selected(&contenders, &options) {
+                println!("{} against {}", pairing.subject.id, pairing.baseline.id);
             }
         }
-        Action::Round(directory) => timing::run_round(&contenders, &options, directory),
         Action::Report => report(&contenders, &options)?,
     }
     Ok(())
@@ -39,18 +42,24 @@ fn report(contenders: &[Contender], options: &Options) -> Result<(), Box<dyn Err
     if cfg!(debug_assertions) {
         return Err("figures from a debug build mean nothing; pass --release".into());
     }
-    if timing::selected(contenders, options).next().is_none() {
+    let pairings = measure::selected(contenders, options);
+    if pairings.is_empty() {
         return Err("the filter matches nothing; --list prints the ids".into());
     }
     contenders.iter().for_each(Contender::check);
 
+    become_multithreaded();
+    eprintln!("timing {} comparisons", pairings.len());
     let results = Results {
         contenders,
-        allocations: allocations::measure()?,
-        nanos: timing::measure(contenders, options)?,
+        allocations: measure::allocations(&pairings),
+        comparisons: pairings
+            .iter()
+            .map(|pairing| (pairing.ids(), pairing.time(options)))
+            .collect(),
     };
-    let tables = tables::render(&results, options);
-    println!("{tables}");
+    let tables = tables::published(&results, options);
+    println!("{tables}\n{}", tables::for_tuning(&results));
     if options.filters.is_empty() {
         files::write(&options.out, &tables, &chart::render(&results))?;
         eprintln!("wrote the page and the chart in {}", options.out.display());

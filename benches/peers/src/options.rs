@@ -5,27 +5,23 @@ use std::{num::NonZeroU32, path::PathBuf, time::Duration};
 pub const USAGE: &str = "\
 usage: cargo run --release --manifest-path benches/peers/Cargo.toml -- [OPTIONS]
 
-  --rounds N     interleaved rounds (default 10)
-  --time MS      milliseconds for one measurement in one round (default 150)
-  --filter A,B   run only the ids that contain A or B, and print without writing;
+  --pairs N      pairs of neighbouring batches in one comparison (default 61)
+  --time MS      milliseconds for one batch (default 2)
+  --filter A,B   compare only where an id contains A or B, and print without writing;
                  a trailing $ anchors a pattern to the end of the id
   --out DIR      write performance.md and performance.svg there instead of docs/
-  --list         print the ids, which have the form contender/workload
+  --list         print the ids of each comparison, as contender/workload
   --help         print this text";
-
-/// Tells a child process to run one round into the directory that follows.
-pub const ROUND_FLAG: &str = "--round-into";
 
 pub enum Action {
     Report,
     List,
     Help,
-    Round(PathBuf),
 }
 
 pub struct Options {
     pub action: Action,
-    pub rounds: u32,
+    pub pairs: usize,
     pub time: Duration,
     pub filters: Vec<String>,
     pub out: PathBuf,
@@ -35,8 +31,8 @@ impl Options {
     pub fn parse(mut arguments: impl Iterator<Item = String>) -> Result<Self, String> {
         let mut options = Self {
             action: Action::Report,
-            rounds: 10,
-            time: Duration::from_millis(150),
+            pairs: 61,
+            time: Duration::from_millis(2),
             filters: Vec::new(),
             out: concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs").into(),
         };
@@ -47,13 +43,12 @@ impl Options {
                 parsed.map_err(|_| format!("{flag} needs a whole number above zero"))
             };
             match flag.as_str() {
-                "--rounds" => options.rounds = number()?,
+                "--pairs" => options.pairs = number()? as usize,
                 "--time" => options.time = Duration::from_millis(number()?.into()),
                 "--filter" => options.filters.extend(value()?.split(',').map(String::from)),
                 "--out" => options.out = value()?.into(),
                 "--list" => options.action = Action::List,
                 "--help" | "-h" => options.action = Action::Help,
-                ROUND_FLAG => options.action = Action::Round(value()?.into()),
                 _ => return Err(format!("unknown option {flag}\n\n{USAGE}")),
             }
         }

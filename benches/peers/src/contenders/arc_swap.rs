@@ -12,7 +12,6 @@ use crate::{
 pub fn contender() -> Contender {
     Entry::<()>::new("arc-swap", Kind::Baseline)
         .label("`Cache::load`, arc-swap")
-        .note("One value known ahead of time, so nothing is looked up.")
         .workload(names::SINGLETON, |driver| {
             let cache = &mut Cache::new(Arc::new(ArcSwap::from_pointee(S0::default())));
             driver.run(move || Discard.pointer(&**black_box(&mut *cache).load()));

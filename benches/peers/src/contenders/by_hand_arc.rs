@@ -10,10 +10,10 @@ use crate::{
 pub fn contender() -> Contender {
     Entry::<App>::new("by-hand-arc", Kind::Baseline)
         .label("by hand, with `Arc`")
-        .note("A request is five `Arc::new`, five clones of a singleton and one of `Tx`.")
-        .note("The finalizer is `Drop`, and the transient is returned by value.")
         .singletons()
         .requests()
+        .traits::<layered::App>()
+        .asynchronous::<layered::App>()
         .finish()
 }
 
@@ -54,5 +54,58 @@ impl Requests for App {
     #[inline]
     fn transient(&self, sink: &mut impl Sink) {
         sink.value(Job::new(self.s0.clone(), self.s1.clone()));
+    }
+}
+
+mod layered {
+
+    use std::sync::Arc;
+
+    use crate::{
+        graph::{
+            S0, S1,
+            layered::{Id, Inputs, User, finalized::*},
+        },
+        harness::{AsyncRequests, Sink, TraitRequests},
+    };
+
+    #[derive(Default)]
+    pub struct App {
+        s0: Arc<S0>,
+        s1: Arc<S1>,
+    }
+
+    impl App {
+        #[inline]
+        fn handler(&self, tx: &Arc<Tx>, inputs: Inputs) -> Arc<Handler> {
+            let a = Arc::new(RepoA::new(tx.clone(), self.s1.clone()));
+            let b = Arc::new(RepoB::new(tx.clone(), Arc::new(User::new(inputs.user))));
+            let service = Arc::new(Service::new(a, b, self.s1.clone()));
+            Arc::new(Handler::new(service, Arc::new(Id::new(inputs.id))))
+        }
+    }
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            Self::default()
+        }
+
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let tx = Arc::new(Tx::new(self.s0.clone()));
+            sink.pointer(self.handler(&tx, inputs));
+            tx.finalize();
+        }
+    }
+
+    impl AsyncRequests for App {
+        fn build() -> Self {
+            Self::default()
+        }
+
+        async fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let tx = Arc::new(Tx::new_async(self.s0.clone()).await);
+            sink.pointer(self.handler(&tx, inputs));
+            tx.finalize_async().await;
+        }
     }
 }

@@ -8,9 +8,10 @@ use crate::{
 pub fn contender() -> Contender {
     Entry::<App>::new("by-hand-stack", Kind::Baseline)
         .label("by hand, on the stack")
-        .note("Services borrow each other, so none can outlive the request or move to a task.")
         .singletons()
         .requests()
+        .traits::<layered::App>()
+        .asynchronous::<layered::App>()
         .finish()
 }
 
@@ -61,14 +62,7 @@ struct Job<'a> {
     s1: &'a S1,
 }
 
-describe! {
-    Tx<'_> { s0 } serial in state;
-    RepoA<'_> { s1, tx };
-    RepoB<'_> { s0, tx };
-    Service<'_> { s1, a, b };
-    Handler<'_> { s0, service };
-    Job<'_> { s0, s1 };
-}
+describe_services!('_);
 
 impl Singletons for App {
     fn build() -> Self {
@@ -93,5 +87,84 @@ impl Requests for App {
     fn transient(&self, sink: &mut impl Sink) {
         let Self { s0, s1, .. } = self;
         sink.value(Job { s0, s1 });
+    }
+}
+
+mod layered {
+    use super::Tx;
+    use crate::{
+        graph::{
+            S0, S1, Transaction,
+            layered::{self, Id, Inputs, User},
+        },
+        harness::{AsyncRequests, Sink, TraitRequests},
+        support::polling::round_trip,
+    };
+
+    layered::traits!();
+    layered::implement!('_);
+
+    struct RepoA<'a> {
+        tx: &'a Tx<'a>,
+        s1: &'a S1,
+    }
+
+    struct RepoB<'a> {
+        tx: &'a Tx<'a>,
+        user: &'a User,
+    }
+
+    struct Service<'a> {
+        a: &'a dyn AnyRepoA,
+        b: &'a dyn AnyRepoB,
+        s1: &'a S1,
+    }
+
+    struct Handler<'a> {
+        service: &'a dyn AnyService,
+        id: &'a Id,
+    }
+
+    #[derive(Default)]
+    pub struct App {
+        s0: S0,
+        s1: S1,
+    }
+
+    impl App {
+        /// Returns `Tx` to be finalized.
+        #[inline]
+        fn handle(&self, inputs: Inputs, sink: &mut impl Sink) -> Tx<'_> {
+            let Self { s0, s1 } = self;
+            let tx = Tx { s0, state: Transaction::begin() };
+            let (a, b) =
+                (&RepoA { tx: &tx, s1 }, &RepoB { tx: &tx, user: &User::new(inputs.user) });
+            sink.value(Handler { service: &Service { a, b, s1 }, id: &Id::new(inputs.id) });
+            tx
+        }
+    }
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            Self::default()
+        }
+
+        #[inline]
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            self.handle(inputs, sink).state.finalize();
+        }
+    }
+
+    impl AsyncRequests for App {
+        fn build() -> Self {
+            Self::default()
+        }
+
+        async fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            round_trip().await;
+            let tx = self.handle(inputs, sink);
+            round_trip().await;
+            tx.state.finalize();
+        }
     }
 }

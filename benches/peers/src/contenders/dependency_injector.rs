@@ -11,20 +11,18 @@ use crate::{
 
 pub fn contender() -> Contender {
     Entry::<App>::new("dependency-injector", Kind::RunTime)
-        .note("It has no scoped lifetime and no finalizers: the five services are wired by hand into a pooled child, and `Tx` is finalized by hand.")
-        .note("Factories cannot resolve, so the transient's captures its singletons.")
-        .note("The build registers 15 services and checks nothing. Every registration bumps one global counter, so threads contend even with a container each.")
         .singletons()
         .scopes()
         .requests()
         .builds()
+        .traits::<layered::App>()
+        .asynchronous::<layered::App>()
         .finish()
 }
 
 pub fn frozen_contender() -> Contender {
     Entry::<Frozen>::new("dependency-injector-frozen", Kind::RunTime)
         .label("dependency-injector, frozen")
-        .note("The same crate's read-only table (feature `perfect-hash`), which opens no scopes.")
         .singletons()
         .finish()
 }
@@ -118,4 +116,76 @@ impl Singletons for Frozen {
         let service = frozen.0.resolve(&TypeId::of::<T>()).unwrap();
         service.downcast::<T>().unwrap()
     });
+}
+
+mod layered {
+
+    use std::sync::Arc;
+
+    use dependency_injector::{Container, ScopePool};
+
+    use super::share;
+    use crate::{
+        graph::{
+            S0, S1,
+            layered::{Id, Inputs, User, finalized::*},
+        },
+        harness::{AsyncRequests, Sink, TraitRequests},
+    };
+
+    pub struct App {
+        root: Container,
+        pool: ScopePool,
+    }
+
+    impl App {
+        fn new() -> Self {
+            let root = Container::new();
+            root.singleton(S0::default());
+            root.singleton(S1::default());
+            Self { pool: ScopePool::new(&root, 0), root }
+        }
+
+        /// A key must be a sized type, so a trait object is registered as its `Arc`.
+        fn handle(&self, child: &Container, tx: &Arc<Tx>, inputs: Inputs, sink: &mut impl Sink) {
+            let s1 = self.root.get::<S1>().unwrap();
+            let (id, user) =
+                (share(child, Id::new(inputs.id)), share(child, User::new(inputs.user)));
+            let a: Arc<dyn AnyRepoA> = Arc::new(RepoA::new(tx.clone(), s1.clone()));
+            child.singleton(a.clone());
+            let b: Arc<dyn AnyRepoB> = Arc::new(RepoB::new(tx.clone(), user));
+            child.singleton(b.clone());
+            let service: Arc<dyn AnyService> = Arc::new(Service::new(a, b, s1));
+            child.singleton(service.clone());
+            child.singleton(Handler::new(service, id));
+            sink.pointer(child.get::<Handler>().unwrap());
+        }
+    }
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            Self::new()
+        }
+
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let child = self.pool.acquire();
+            let tx = share(&child, Tx::new(self.root.get().unwrap()));
+            self.handle(&child, &tx, inputs, sink);
+            tx.finalize();
+        }
+    }
+
+    impl AsyncRequests for App {
+        fn build() -> Self {
+            Self::new()
+        }
+
+        async fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let (child, s0) = (self.pool.acquire(), self.root.get::<S0>().unwrap());
+            child.lazy_async(move || Tx::new_async(s0.clone()));
+            let tx = child.get_async::<Tx>().await.unwrap();
+            self.handle(&child, &tx, inputs, sink);
+            tx.finalize_async().await;
+        }
+    }
 }

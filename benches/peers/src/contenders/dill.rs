@@ -5,18 +5,17 @@ use std::sync::Arc;
 use dill::{Catalog, component, scopes::TransactionCache};
 
 use crate::{
-    graph::{S0, S1, Transaction, describe, each_singleton},
+    graph::{S0, S1, Transaction, describe_services, each_singleton, finalize_on_drop},
     harness::{Contender, Entry, Kind, Requests, Scopes, Singletons, Sink, singleton_methods},
 };
 
 pub fn contender() -> Contender {
     Entry::<App>::new("dill", Kind::RunTime)
-        .note("Singletons are ready-made values, which skips a lock. A scope is a chained catalog with a `TransactionCache`.")
-        .note("It has no finalizers, so `Tx` uses `Drop`. The build leaves out the optional `validate`.")
         .singletons()
         .scopes()
         .requests()
         .builds()
+        .traits::<layered::App>()
         .finish()
 }
 
@@ -34,11 +33,7 @@ impl Tx {
     }
 }
 
-impl Drop for Tx {
-    fn drop(&mut self) {
-        self.state.finalize();
-    }
-}
+finalize_on_drop!(Tx);
 
 #[component]
 #[dill::scope(dill::scopes::Transaction)]
@@ -75,14 +70,7 @@ struct Job {
     s1: Arc<S1>,
 }
 
-describe! {
-    Tx { s0 } serial in state;
-    RepoA { s1, tx };
-    RepoB { s0, tx };
-    Service { s1, a, b };
-    Handler { s0, service };
-    Job { s0, s1 };
-}
+describe_services!();
 
 struct App(Catalog);
 
@@ -125,5 +113,74 @@ impl Requests for App {
     #[inline]
     fn transient(&self, sink: &mut impl Sink) {
         sink.pointer(self.0.get_one::<Job>().unwrap());
+    }
+}
+
+mod layered {
+
+    use std::sync::Arc;
+
+    use dill::{Catalog, component, scopes::TransactionCache};
+
+    use super::Tx;
+    use crate::{
+        graph::{
+            S0, S1,
+            layered::{self, Id, Inputs, User},
+        },
+        harness::{Sink, TraitRequests},
+    };
+
+    layered::traits!();
+    layered::implement!();
+
+    #[component]
+    #[dill::scope(dill::scopes::Transaction)]
+    #[dill::interface(dyn AnyRepoA)]
+    struct RepoA {
+        tx: Arc<Tx>,
+        s1: Arc<S1>,
+    }
+
+    #[component]
+    #[dill::scope(dill::scopes::Transaction)]
+    #[dill::interface(dyn AnyRepoB)]
+    struct RepoB {
+        tx: Arc<Tx>,
+        user: Arc<User>,
+    }
+
+    #[component]
+    #[dill::scope(dill::scopes::Transaction)]
+    #[dill::interface(dyn AnyService)]
+    struct Service {
+        a: Arc<dyn AnyRepoA>,
+        b: Arc<dyn AnyRepoB>,
+        s1: Arc<S1>,
+    }
+
+    #[component]
+    #[dill::scope(dill::scopes::Transaction)]
+    struct Handler {
+        service: Arc<dyn AnyService>,
+        id: Arc<Id>,
+    }
+
+    pub struct App(Catalog);
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            let mut builder = Catalog::builder();
+            builder.add_value(S0::default()).add_value(S1::default());
+            builder.add::<Tx>().add::<RepoA>().add::<RepoB>().add::<Service>().add::<Handler>();
+            Self(builder.build())
+        }
+
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let mut scope = self.0.builder_chained();
+            scope.add_value(TransactionCache::new());
+            scope.add_value(Id::new(inputs.id)).add_value(User::new(inputs.user));
+            sink.pointer(scope.build().get_one::<Handler>().unwrap());
+        }
     }
 }

@@ -14,12 +14,11 @@ use crate::{
 
 pub fn contender() -> Contender {
     Entry::<App>::new("ferrous-di", Kind::RunTime)
-        .note("The finalizer is a disposer, run by `dispose_all`.")
-        .note("The build checks nothing. Default features: `performance` does not compile in this release.")
         .singletons()
         .scopes()
         .requests()
         .builds()
+        .traits::<layered::App>()
         .finish()
 }
 
@@ -86,5 +85,65 @@ impl Requests for App {
     #[inline]
     fn transient(&self, sink: &mut impl Sink) {
         sink.pointer(self.0.get_required::<Job>());
+    }
+}
+
+mod layered {
+
+    use std::sync::Arc;
+
+    use ferrous_di::{Dispose, Resolver, ServiceCollection, ServiceProvider};
+
+    use crate::{
+        graph::{
+            S0, S1,
+            layered::{Id, Inputs, User, finalized::*},
+        },
+        harness::{Scopes, Sink, TraitRequests},
+    };
+
+    pub struct App(ServiceProvider);
+
+    impl Dispose for Tx {
+        fn dispose(&self) {
+            self.finalize();
+        }
+    }
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            let mut services = ServiceCollection::new();
+            services
+                .add_singleton_factory(|_| S0::default())
+                .add_singleton_factory(|_| S1::default())
+                .add_scoped_factory(|_| Id::default())
+                .add_scoped_factory(|_| User::default())
+                .add_scoped_factory(|r| Tx::new(r.get_required()))
+                .add_scoped_trait_factory::<dyn AnyRepoA, _>(|r| {
+                    let repo = RepoA::new(r.get_required(), r.get_required());
+                    r.register_disposer(repo.tx.clone());
+                    Arc::new(repo)
+                })
+                .add_scoped_trait_factory::<dyn AnyRepoB, _>(|r| {
+                    Arc::new(RepoB::new(r.get_required(), r.get_required()))
+                })
+                .add_scoped_trait_factory::<dyn AnyService, _>(|r| {
+                    Arc::new(Service::new(
+                        r.get_required_trait(),
+                        r.get_required_trait(),
+                        r.get_required(),
+                    ))
+                })
+                .add_scoped_factory(|r| Handler::new(r.get_required_trait(), r.get_required()));
+            Self(services.build())
+        }
+
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let scope = self.0.create_scope();
+            scope.get_required::<Id>().set(inputs.id);
+            scope.get_required::<User>().set(inputs.user);
+            sink.pointer(scope.get_required::<Handler>());
+            super::App::close(scope);
+        }
     }
 }

@@ -11,12 +11,12 @@ use crate::{
 
 pub fn contender() -> Contender {
     Entry::<App>::new("froodi", Kind::RunTime)
-        .note("Two scope levels instead of the default six, and its own finalizers.")
-        .note("The transient is returned by value. The graph is checked, partly by the compiler.")
         .singletons()
         .scopes()
         .requests()
         .builds()
+        .traits::<layered::App>()
+        .asynchronous::<layered::AsyncApp>()
         .finish()
 }
 
@@ -105,5 +105,90 @@ impl Requests for App {
     #[inline]
     fn transient(&self, sink: &mut impl Sink) {
         sink.value(self.0.get_transient::<Job>().unwrap());
+    }
+}
+
+mod layered {
+
+    use std::sync::Arc;
+
+    use froodi::{Container, Context, Inject, async_impl, boxed, declare, registry};
+
+    use super::Level;
+    use crate::{
+        graph::layered::{self, Inputs},
+        harness::{AsyncRequests, Sink, TraitRequests},
+    };
+
+    /// A service must be a sized type, so a trait object is a box inside the container's `Arc`.
+    type Boxed<T> = Arc<Box<T>>;
+
+    layered::services!(Arc, Boxed);
+
+    #[inline]
+    fn context(inputs: Inputs) -> Context {
+        let mut context = Context::new();
+        context.insert(Id::new(inputs.id));
+        context.insert(User::new(inputs.user));
+        context
+    }
+
+    pub struct App(Container);
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            Self(Container::new(registry! {
+                scope(Level::App) [
+                    provide(|| Ok(S0::default())),
+                    provide(|| Ok(S1::default())),
+                ],
+                scope(Level::Request) [
+                    provide(declare::<Id>()),
+                    provide(declare::<User>()),
+                    provide(|Inject(s0)| Ok(Tx::new(s0)), finalizer = |tx: Arc<Tx>| tx.finalize()),
+                    provide(|Inject(tx), Inject(s1)| Ok(boxed!(RepoA::new(tx, s1); AnyRepoA))),
+                    provide(|Inject(tx), Inject(user)| Ok(boxed!(RepoB::new(tx, user); AnyRepoB))),
+                    provide(|Inject(a), Inject(b), Inject(s1)| Ok(boxed!(Service::new(a, b, s1); AnyService))),
+                    provide(|Inject(service), Inject(id)| Ok(Handler::new(service, id))),
+                ],
+            }))
+        }
+
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let scope = self.0.clone().enter().with_context(context(inputs)).build().unwrap();
+            sink.pointer(scope.get::<Handler>().unwrap());
+        }
+    }
+
+    pub struct AsyncApp(async_impl::Container);
+
+    impl AsyncRequests for AsyncApp {
+        // A sync factory cannot take an async service, so all that is above `Tx` is async too.
+        fn build() -> Self {
+            Self(async_impl::Container::new(registry! {
+                scope(Level::App) [
+                    provide(|| Ok(S0::default())),
+                    provide(|| Ok(S1::default())),
+                ],
+                scope(Level::Request) [
+                    provide(declare::<Id>()),
+                    provide(declare::<User>()),
+                    provide(
+                        async |Inject(s0)| Ok(Tx::new_async(s0).await),
+                        finalizer = async |tx: Arc<Tx>| tx.finalize_async().await
+                    ),
+                    provide(async |Inject(tx), Inject(s1)| Ok(boxed!(RepoA::new(tx, s1); AnyRepoA))),
+                    provide(async |Inject(tx), Inject(user)| Ok(boxed!(RepoB::new(tx, user); AnyRepoB))),
+                    provide(async |Inject(a), Inject(b), Inject(s1)| Ok(boxed!(Service::new(a, b, s1); AnyService))),
+                    provide(async |Inject(service), Inject(id)| Ok(Handler::new(service, id))),
+                ],
+            }))
+        }
+
+        async fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let scope = self.0.clone().enter().with_context(context(inputs)).build().unwrap();
+            sink.pointer(scope.get::<Handler>().await.unwrap());
+            scope.close().await;
+        }
     }
 }

@@ -9,12 +9,11 @@ use crate::{
 
 pub fn contender() -> Contender {
     Entry::<App>::new("nject", Kind::CompileTime)
-        .note("A scope is one struct, whose fields cannot borrow each other, so only `Tx` is scoped and the other four are made by value at each resolve; \"scoped\" resolves `Tx`.")
-        .note("Opening a scope makes `Tx`, so no scope is empty. It has no finalizers, so `Tx` uses `Drop`.")
         .singletons()
         .scopes()
         .requests()
         .builds()
+        .traits::<layered::App>()
         .finish()
 }
 
@@ -25,12 +24,7 @@ struct Tx<'a> {
     state: Transaction,
 }
 
-impl Drop for Tx<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        self.state.finalize();
-    }
-}
+finalize_on_drop!(Tx<'_>);
 
 #[injectable]
 struct RepoA<'a> {
@@ -63,14 +57,7 @@ struct Job<'a> {
     s1: &'a S1,
 }
 
-describe! {
-    Tx<'_> { s0 } serial in state;
-    RepoA<'_> { s1, tx };
-    RepoB<'_> { s0, tx };
-    Service<'_> { s1, a, b };
-    Handler<'_> { s0, service };
-    Job<'_> { s0, s1 };
-}
+describe_services!('_);
 
 macro_rules! app {
     ($($field:ident: $name:ident),*) => {
@@ -116,5 +103,73 @@ impl Requests for App {
     #[inline]
     fn transient(&self, sink: &mut impl Sink) {
         sink.value(self.provide::<Job>());
+    }
+}
+
+mod layered {
+
+    use nject::{injectable, provider};
+
+    use super::Tx;
+    use crate::{
+        graph::{
+            S0, S1,
+            layered::{self, Id, Inputs, User},
+        },
+        harness::{Sink, TraitRequests},
+    };
+
+    layered::traits!();
+    layered::implement!('_);
+
+    #[injectable]
+    struct RepoA<'a> {
+        tx: &'a Tx<'a>,
+        s1: &'a S1,
+    }
+
+    #[injectable]
+    struct RepoB<'a> {
+        tx: &'a Tx<'a>,
+        user: &'a User,
+    }
+
+    #[injectable]
+    struct Service<'a> {
+        #[inject(|repo: RepoA<'a>| Box::new(repo))]
+        a: Box<dyn AnyRepoA + 'a>,
+        #[inject(|repo: RepoB<'a>| Box::new(repo))]
+        b: Box<dyn AnyRepoB + 'a>,
+        s1: &'a S1,
+    }
+
+    #[injectable]
+    struct Handler<'a> {
+        #[inject(|service: Service<'a>| Box::new(service))]
+        service: Box<dyn AnyService + 'a>,
+        id: &'a Id,
+    }
+
+    #[provider]
+    #[scope(Tx<'scope>)]
+    #[scope(#[arg] Id)]
+    #[scope(#[arg] User)]
+    #[derive(Default)]
+    pub struct App {
+        #[provide]
+        s0: S0,
+        #[provide]
+        s1: S1,
+    }
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            Self::default()
+        }
+
+        #[inline]
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            sink.value(self.scope(Id::new(inputs.id), User::new(inputs.user)).provide::<Handler>());
+        }
     }
 }

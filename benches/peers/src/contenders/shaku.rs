@@ -11,23 +11,25 @@ use crate::{
 
 pub fn contender() -> Contender {
     Entry::<App>::new("shaku", Kind::CompileTime)
-        .note("It has no scopes: each request builds a module, which makes all five services at once, so no scope is empty.")
-        .note("It has no finalizers, so `Tx` uses `Drop`. The build makes the singletons.")
         .singletons()
         .scopes()
         .requests()
         .builds()
+        .traits::<layered::App>()
         .finish()
 }
 
-/// The derive would put every service behind a trait object, which no other contender pays for.
+/// The derive would put every service behind a trait object, which the plain graph does not ask for.
 macro_rules! component {
     ($name:ident::$new:ident($($held:ty),*)) => {
+        component!($name::$new($($held),*) as Self);
+    };
+    ($name:ident::$new:ident($($held:ty),*) as $interface:ty) => {
         impl<M: Module $(+ HasComponent<$held>)*> Component<M> for $name {
-            type Interface = Self;
+            type Interface = $interface;
             type Parameters = ();
 
-            fn build(_context: &mut ModuleBuildContext<M>, (): ()) -> Box<Self> {
+            fn build(_context: &mut ModuleBuildContext<M>, (): ()) -> Box<$interface> {
                 Box::new(Self::$new($(<M as HasComponent<$held>>::build_component(_context)),*))
             }
         }
@@ -105,5 +107,73 @@ impl Requests for App {
     #[inline]
     fn transient(&self, sink: &mut impl Sink) {
         sink.pointer(HasProvider::<Job>::provide(&*self.0).unwrap());
+    }
+}
+
+mod layered {
+
+    use std::sync::Arc;
+
+    use shaku::{Component, HasComponent, Module, ModuleBuildContext, module};
+
+    use super::Root;
+    use crate::{
+        graph::{
+            finalize_on_drop,
+            layered::{self, Inputs},
+        },
+        harness::{Sink, TraitRequests},
+    };
+
+    layered::services!(Arc, Arc, shaku::Interface);
+    finalize_on_drop!(Tx);
+
+    /// An input is a component whose parameter is set for each request's module.
+    macro_rules! input {
+        ($name:ident) => {
+            impl<M: Module> Component<M> for $name {
+                type Interface = Self;
+                type Parameters = u64;
+
+                fn build(_: &mut ModuleBuildContext<M>, value: u64) -> Box<Self> {
+                    Box::new(Self::new(value))
+                }
+            }
+        };
+    }
+
+    input!(Id);
+    input!(User);
+    component!(Tx::new(S0));
+    component!(RepoA::new(Tx, S1) as dyn AnyRepoA);
+    component!(RepoB::new(Tx, User) as dyn AnyRepoB);
+    component!(Service::new(dyn AnyRepoA, dyn AnyRepoB, S1) as dyn AnyService);
+    component!(Handler::new(dyn AnyService, Id));
+
+    module! {
+        Request {
+            components = [Id, User, Tx, RepoA, RepoB, Service, Handler],
+            providers = [],
+            use Root {
+                components = [S0, S1],
+                providers = []
+            }
+        }
+    }
+
+    pub struct App(Arc<Root>);
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            Self(Arc::new(Root::builder().build()))
+        }
+
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let scope = Request::builder(self.0.clone())
+                .with_component_parameters::<Id>(inputs.id)
+                .with_component_parameters::<User>(inputs.user)
+                .build();
+            sink.pointer(HasComponent::<Handler>::resolve_ref(&scope));
+        }
     }
 }

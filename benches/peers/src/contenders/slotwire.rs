@@ -12,7 +12,7 @@ use slotwire::{Arguments, Builder, Container, Key, Scope};
 use crate::{
     graph::{S0, each_singleton},
     harness::{
-        Contender, Discard, Driver, Entry, Kind, Requests, Scopes, Singletons, Sink,
+        Contender, Discard, Driver, Entry, Kind, Requests, SUBJECT, Scopes, Singletons, Sink,
         singleton_methods,
     },
 };
@@ -22,23 +22,34 @@ mod over_dep {
 }
 
 pub fn contender() -> Contender {
-    Entry::<App<Deps>>::new("slotwire", Kind::Subject)
-        .note("Services hold `Dep`s, the transient is returned by value, and the build checks the graph.")
+    Entry::<App<Deps>>::new(SUBJECT, Kind::Subject)
         .singletons()
         .scopes()
         .requests()
         .builds()
         .singleton_of::<App<Crowded>>("singleton_10k")
+        .against("slotwire/singleton")
         .eight_of::<App<Crowded>>("eight_10k")
+        .against("slotwire/eight")
         .request_of::<App<Crowded>>("request_10k")
+        .against("slotwire/request")
         .request_of::<App<Arcs>>("request_arc")
+        .against("slotwire/request")
         .singleton_of::<App<Swappable>>("singleton_beside_swappable")
+        .against("slotwire/singleton")
         .request_of::<App<Swappable>>("request_swappable")
+        .against("slotwire/request")
         .workload("handle", handle)
+        .against("arc-swap/singleton")
         .workload("get_async", get_async)
+        .against("slotwire/singleton")
         .workload("transient_in_scope", transient_in_scope)
+        .against("slotwire/transient")
         .workload("build_1k", |driver| build_many(driver, 1_000))
         .workload("build_10k", |driver| build_many(driver, 10_000))
+        .against("slotwire/build_1k")
+        .traits::<layered::App>()
+        .asynchronous::<layered::App>()
         .finish()
 }
 
@@ -158,4 +169,78 @@ fn build_many(driver: Driver<'_>, count: usize) {
         }
         services.build().unwrap()
     });
+}
+
+mod layered {
+
+    use std::convert::Infallible;
+
+    use slotwire::{Builder, Container, Dep, Outcome, Scope, interface};
+
+    use crate::{
+        graph::layered::{self, Inputs},
+        harness::{AsyncRequests, Sink, TraitRequests},
+    };
+
+    layered::services!(Dep, Dep);
+
+    pub struct App(Container);
+
+    impl App {
+        fn with_tx(register_tx: impl FnOnce(&mut Builder)) -> Self {
+            let mut services = Container::builder();
+            services.singleton(S0::default);
+            services.singleton(S1::default);
+            services.input::<Id>();
+            services.input::<User>();
+            register_tx(&mut services);
+            services.scoped(RepoA::new).provides(interface!(dyn AnyRepoA));
+            services.scoped(RepoB::new).provides(interface!(dyn AnyRepoB));
+            services.scoped(Service::new).provides(interface!(dyn AnyService));
+            services.scoped(Handler::new);
+            let container = services.build().unwrap();
+            container.warm_up().unwrap();
+            Self(container)
+        }
+
+        #[inline]
+        fn open(&self, inputs: Inputs) -> Scope {
+            let scope = self.0.scope();
+            scope.provide(Id::new(inputs.id)).unwrap();
+            scope.provide(User::new(inputs.user)).unwrap();
+            scope
+        }
+    }
+
+    impl TraitRequests for App {
+        fn build() -> Self {
+            Self::with_tx(|services| _ = services.scoped(Tx::new).finalizer(Tx::finalize))
+        }
+
+        fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let scope = self.open(inputs);
+            sink.pointer(scope.get::<Handler>().unwrap());
+            scope.close().unwrap();
+        }
+    }
+
+    impl AsyncRequests for App {
+        fn build() -> Self {
+            Self::with_tx(|services| {
+                services
+                    .async_scoped(async |s0: Dep<S0>| Ok::<_, Infallible>(Tx::new_async(s0).await))
+                    .async_finalizer_with(async |tx: Dep<Tx>, ending| {
+                        if ending.outcome() == Outcome::Success {
+                            tx.finalize_async().await;
+                        }
+                    });
+            })
+        }
+
+        async fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
+            let scope = self.open(inputs);
+            sink.pointer(scope.resolve_async::<Handler>().await.unwrap());
+            scope.close_async().await.unwrap();
+        }
+    }
 }

@@ -5,7 +5,7 @@
 pub struct Node {
     pub name: &'static str,
     pub address: usize,
-    /// Tells one `Tx` from the next, which may reuse its address.
+    /// Tells one `Tx` from the next, which may reuse its address. For an input, its value.
     pub serial: Option<u64>,
     pub holds: Vec<Node>,
 }

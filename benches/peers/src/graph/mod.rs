@@ -1,14 +1,15 @@
 //! The 20 services: 14 singletons, the transient `Job`, and five scoped ones,
-//! `Handler → Service → (RepoA, RepoB) → Tx`.
+//! `Handler → Service → (RepoA, RepoB) → Tx`. [`layered`] has the graph with inputs and traits.
 
 mod describe;
+pub mod layered;
 mod services;
 mod singletons;
 mod transaction;
 
 pub(crate) use describe::describe;
 pub use describe::{Describe, Node};
-pub(crate) use services::services;
+pub(crate) use services::{describe_services, finalize_on_drop, services};
 pub use singletons::*;
 pub use transaction::Transaction;
 
@@ -20,11 +21,5 @@ pub mod finalized {
 /// The graph over `Arc`, for contenders whose only finalizer is `Drop`.
 pub mod dropped {
     super::services!(std::sync::Arc);
-
-    impl Drop for Tx {
-        #[inline]
-        fn drop(&mut self) {
-            self.finalize();
-        }
-    }
+    super::finalize_on_drop!(Tx);
 }

@@ -1,11 +1,15 @@
 //! Asserts that a contender does the work that its figures claim.
 
-use std::{ops::Deref, thread};
+use std::{ops::Deref, pin::pin, thread};
 
-use super::{Discard, Requests, Scopes, Singletons, Sink};
-use crate::graph::{Describe, Node, Transaction};
+use super::{AsyncRequests, Discard, Requests, Scopes, Singletons, Sink, TraitRequests};
+use crate::{
+    graph::{Describe, Node, Transaction, layered::Inputs},
+    support::polling::poll_once,
+};
 
 const HANDLER: &str = "Handler(S0, Service(S1, RepoA(S1, Tx(S0)), RepoB(S0, Tx(S0))))";
+const LAYERED_HANDLER: &str = "Handler(Service(RepoA(Tx(S0), S1), RepoB(Tx(S0), User), S1), Id)";
 
 /// Calls its closure while the service is still alive.
 struct Inspect<'a>(&'a mut dyn FnMut(Node));
@@ -61,20 +65,33 @@ pub fn singletons<C: Singletons>(id: &str) {
 }
 
 pub fn requests<C: Requests>(id: &str) {
-    let container = C::build();
+    each_request(id, C::build(), HANDLER, |container, _, inspect| {
+        container.request(&mut Inspect(&mut |handler| {
+            assert_holds_singletons(id, &handler, container);
+            inspect(handler);
+        }));
+    });
+}
+
+/// What holds of every shape of request. `request` gets a number of its own, and shows its handler.
+fn each_request<C>(
+    id: &str,
+    container: C,
+    shape: &str,
+    mut request: impl FnMut(&C, u64, &mut dyn FnMut(Node)),
+) {
     // More than one, since a pooled scope is first reused by the second.
-    for _ in 0..3 {
+    for number in 0..3 {
         let before = Transaction::counts();
         let mut handlers = 0;
-        container.request(&mut Inspect(&mut |handler| {
+        request(&container, number, &mut |handler| {
             handlers += 1;
-            assert_eq!(handler.shape(), HANDLER, "{id}: the graph is the common one");
-            assert_holds_singletons(id, &handler, &container);
+            assert_eq!(handler.shape(), shape, "{id}: the graph is the common one");
             let tx = handler.find("Tx");
             assert_eq!(tx[0], tx[1], "{id}: both repos share one Tx");
             assert_eq!(tx[0].serial, Some(before.0), "{id}: each request has a new Tx");
             assert_eq!(since(before), (1, 0), "{id}: Tx is live during the request");
-        }));
+        });
         assert_eq!(handlers, 1, "{id}: a request resolves one Handler");
         assert_eq!(since(before), (1, 1), "{id}: the close finalizes Tx once");
     }
@@ -120,4 +137,39 @@ pub fn scopes<C: Scopes>(id: &str) {
     C::close(first);
     C::close(second);
     assert_eq!(since(before), (2, 2), "{id}: each close finalizes one Tx");
+}
+
+pub fn traits<C: TraitRequests>(id: &str) {
+    layered(id, C::build(), |container, inputs, sink| container.request(inputs, sink));
+}
+
+pub fn asynchronous<C: AsyncRequests>(id: &str) {
+    layered(id, C::build(), |container, inputs, sink| {
+        let before = Transaction::counts();
+        let mut request = pin!(container.request(inputs, sink));
+        for (counts, place) in [((0, 0), "constructor"), ((1, 0), "finalizer")] {
+            let is_waiting = poll_once(request.as_mut()).is_pending() && since(before) == counts;
+            assert!(is_waiting, "{id}: the request is suspended in Tx's {place}");
+        }
+        assert!(poll_once(request).is_ready(), "{id}: the request waits for nothing else");
+    });
+}
+
+fn layered<C>(id: &str, container: C, request: impl Fn(&C, Inputs, &mut Inspect<'_>)) {
+    let mut singletons = None;
+    each_request(id, container, LAYERED_HANDLER, |container, number, inspect| {
+        // Different each time, so that one left over from an earlier request shows.
+        let inputs = Inputs { id: 100 + number, user: 200 + number };
+        let sink = &mut Inspect(&mut |handler| {
+            let given = ["Id", "User"].map(|name| handler.find(name)[0].serial);
+            assert_eq!(given, [inputs.id, inputs.user].map(Some), "{id}: inputs are the request's");
+            for held in ["S0", "S1"].map(|name| handler.find(name)) {
+                assert_eq!(held[0], held[1], "{id}: services share their singletons");
+            }
+            let held = ["S0", "S1"].map(|name| handler.find(name)[0].address);
+            assert_eq!(held, *singletons.get_or_insert(held), "{id}: singletons are made once");
+            inspect(handler);
+        });
+        request(container, inputs, sink);
+    });
 }

@@ -2,10 +2,17 @@
 
 use std::{hint::black_box, marker::PhantomData};
 
-use super::{Discard, Driver, Requests, Scopes, Singletons, check, two_threads};
+use super::{AsyncRequests, Discard, Driver, Requests, Scopes, Singletons, TraitRequests, check};
+use crate::{graph::layered::Inputs, support::polling::block_on};
+
+/// The id of the contender that every other is timed in turns with.
+pub const SUBJECT: &str = "slotwire";
+const INPUTS: Inputs = Inputs { id: 1, user: 2 };
 
 /// The workloads that contenders have in common.
 pub mod names {
+    pub const ASYNC: &str = "async";
+    pub const TRAITS: &str = "traits";
     pub const SINGLETON: &str = "singleton";
     pub const EIGHT: &str = "eight";
     pub const SCOPED: &str = "scoped";
@@ -17,6 +24,8 @@ pub mod names {
     pub const SINGLETON_OWN: &str = "singleton_2t_own";
     pub const REQUEST_SHARED: &str = "request_2t_shared";
     pub const REQUEST_OWN: &str = "request_2t_own";
+    pub const ASYNC_SHARED: &str = "async_2t_shared";
+    pub const ASYNC_OWN: &str = "async_2t_own";
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +39,9 @@ pub enum Kind {
 
 pub struct Workload {
     pub name: &'static str,
+    pub id: String,
+    /// The id of the workload that this one is timed in turns with, unless it is only a baseline.
+    pub baseline: Option<String>,
     pub two_threads: bool,
     /// Operations in one iteration. Figures are per operation.
     pub operations: u32,
@@ -42,7 +54,6 @@ pub struct Contender {
     pub id: &'static str,
     pub label: &'static str,
     pub kind: Kind,
-    pub notes: Vec<&'static str>,
     pub workloads: Vec<Workload>,
     checks: Vec<fn(&str)>,
 }
@@ -64,14 +75,8 @@ pub struct Entry<C>(Contender, PhantomData<C>);
 
 impl<C> Entry<C> {
     pub fn new(id: &'static str, kind: Kind) -> Self {
-        let contender = Contender {
-            id,
-            label: id,
-            kind,
-            notes: Vec::new(),
-            workloads: Vec::new(),
-            checks: Vec::new(),
-        };
+        let contender =
+            Contender { id, label: id, kind, workloads: Vec::new(), checks: Vec::new() };
         Self(contender, PhantomData)
     }
 
@@ -80,9 +85,10 @@ impl<C> Entry<C> {
         self
     }
 
-    /// Tells the report's reader how this contender is used, or what it cannot do.
-    pub fn note(mut self, note: &'static str) -> Self {
-        self.0.notes.push(note);
+    /// Times the workload that was added last in turns with the one whose id is `baseline`.
+    pub fn against(mut self, baseline: &str) -> Self {
+        let last = self.0.workloads.last_mut().expect("a workload comes before its baseline");
+        last.baseline = Some(baseline.to_owned());
         self
     }
 
@@ -104,8 +110,9 @@ impl<C> Entry<C> {
     ) -> Self {
         let taken = self.0.workloads.iter().any(|other| other.name == name);
         assert!(!taken, "{} is registered twice", self.0.id_of(name));
-        let run = Box::new(run);
-        self.0.workloads.push(Workload { name, two_threads, operations, run });
+        let (id, run) = (self.0.id_of(name), Box::new(run));
+        let baseline = (self.0.id != SUBJECT && !two_threads).then(|| format!("{SUBJECT}/{name}"));
+        self.0.workloads.push(Workload { name, id, baseline, two_threads, operations, run });
         self
     }
 
@@ -130,6 +137,48 @@ impl<C> Entry<C> {
         self.checked_by(check::requests::<D>).on_one_thread(name, 1, request::<D>)
     }
 
+    /// Adds the request with inputs and traits, through the container `D`.
+    pub fn traits<D: TraitRequests>(self) -> Self {
+        self.checked_by(check::traits::<D>).workload(names::TRAITS, |driver| {
+            let container = &D::build();
+            driver.run(move || black_box(container).request(black_box(INPUTS), &mut Discard));
+        })
+    }
+
+    /// Adds the async request through the container `D`, on one thread and two.
+    pub fn asynchronous<D: AsyncRequests>(self) -> Self {
+        let request = |container: &D| {
+            block_on(black_box(container).request(black_box(INPUTS), &mut Discard));
+        };
+        self.checked_by(check::asynchronous::<D>)
+            .workload(names::ASYNC, move |driver| {
+                let container = &D::build();
+                driver.run(move || request(container));
+            })
+            .on_two_threads([names::ASYNC_SHARED, names::ASYNC_OWN], D::build, request)
+    }
+
+    fn on_two_threads<D: Sync + 'static>(
+        self,
+        [shared, own]: [&'static str; 2],
+        build: fn() -> D,
+        operation: impl Fn(&D) + Copy + Sync + 'static,
+    ) -> Self {
+        let control = self.0.id_of(own);
+        self.push(shared, true, 1, move |driver| {
+            let container = &build();
+            driver.run_on_two_threads(|| move || operation(container));
+        })
+        .against(&control)
+        // Each thread builds its own, so that the two containers are not neighbours in memory.
+        .push(own, true, 1, move |driver| {
+            driver.run_on_two_threads(|| {
+                let container = build();
+                move || operation(&container)
+            });
+        })
+    }
+
     fn on_one_thread<D: Singletons>(
         self,
         name: &'static str,
@@ -147,8 +196,8 @@ impl<C: Singletons> Entry<C> {
     /// Adds singleton, on one thread and two, and eight in turn.
     pub fn singletons(self) -> Self {
         self.singleton_of::<C>(names::SINGLETON).eight_of::<C>(names::EIGHT).on_two_threads(
-            names::SINGLETON_SHARED,
-            names::SINGLETON_OWN,
+            [names::SINGLETON_SHARED, names::SINGLETON_OWN],
+            warm::<C>,
             singleton::<C>,
         )
     }
@@ -159,7 +208,7 @@ impl<C: Singletons> Entry<C> {
         C: Requests,
     {
         self.request_of::<C>(names::REQUEST)
-            .on_two_threads(names::REQUEST_SHARED, names::REQUEST_OWN, request::<C>)
+            .on_two_threads([names::REQUEST_SHARED, names::REQUEST_OWN], warm::<C>, request::<C>)
             .checked_by(check::transients::<C>)
             .on_one_thread(names::TRANSIENT, 1, |container: &C| {
                 black_box(container).transient(&mut Discard);
@@ -191,22 +240,6 @@ impl<C: Singletons> Entry<C> {
     /// Adds build: register, build and drop.
     pub fn builds(self) -> Self {
         self.workload(names::BUILD, |driver| driver.run(C::build))
-    }
-
-    fn on_two_threads(
-        self,
-        shared: &'static str,
-        own: &'static str,
-        operation: impl Fn(&C) + Copy + Sync + 'static,
-    ) -> Self {
-        self.push(shared, true, two_threads::OPERATIONS, move |driver| {
-            let container = warm::<C>();
-            two_threads::run(driver, || &container, operation);
-        })
-        // Each thread builds its own, so that the two containers are not neighbours in memory.
-        .push(own, true, two_threads::OPERATIONS, move |driver| {
-            two_threads::run(driver, warm::<C>, operation)
-        })
     }
 }
 

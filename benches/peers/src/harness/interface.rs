@@ -3,7 +3,7 @@
 
 use std::{hint::black_box, ops::Deref};
 
-use crate::graph::Describe;
+use crate::graph::{Describe, layered::Inputs};
 
 /// Receives a resolved service and drops it.
 pub trait Sink {
@@ -61,6 +61,19 @@ pub trait Scopes: Singletons {
     fn close(scope: Self::Scope<'_>) {
         drop(scope);
     }
+}
+
+/// A container of the [layered](crate::graph::layered) graph.
+pub trait TraitRequests: Sized + 'static {
+    fn build() -> Self;
+    /// Opens a scope, supplies both inputs, resolves `Handler` and closes the scope.
+    fn request(&self, inputs: Inputs, sink: &mut impl Sink);
+}
+
+/// As [`TraitRequests`], with a `Tx` whose constructor and finalizer are each awaited.
+pub trait AsyncRequests: Sized + Sync + 'static {
+    fn build() -> Self;
+    fn request(&self, inputs: Inputs, sink: &mut impl Sink) -> impl Future<Output = ()>;
 }
 
 /// Writes the resolving methods of [`Singletons`] from one expression that resolves `$T`.

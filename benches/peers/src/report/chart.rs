@@ -1,6 +1,6 @@
 //! The report as an SVG bar chart.
 
-use super::{Results, format_nanos, machine};
+use super::{Results, machine};
 use crate::harness::{Kind, names};
 
 const WIDTH: u32 = 760;
@@ -13,8 +13,9 @@ const LONGEST_BAR: f64 = 440.0;
 const INK: &str = "#1f2328";
 const FAINT_INK: &str = "#59636e";
 
-const PANELS: [(&str, &str); 2] = [
-    (names::REQUEST, "One request: open a scope, resolve five services, close"),
+const PANELS: [(&str, &str); 3] = [
+    (names::ASYNC, "A request: five services, two inputs, three traits, an async transaction"),
+    (names::TRAITS, "The same request with a sync transaction"),
     (names::SINGLETON, "Warm get of a singleton"),
 ];
 
@@ -39,7 +40,7 @@ pub fn render(results: &Results<'_>) -> String {
     // An opaque card: an image cannot know the colour of the page around it.
     format!(
         r##"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" role="img" font-family="Helvetica, Arial, sans-serif" font-size="13" fill="{INK}">
-<title>Nanoseconds for a request and for a warm get, by container</title>
+<title>Time for a request and for a warm get, by container, as a multiple of slotwire's</title>
 <rect x="0.5" y="0.5" width="{}" height="{}" rx="8" fill="#ffffff" stroke="#d1d9e0"/>
 {body}</svg>
 "##,
@@ -59,10 +60,10 @@ impl Canvas {
         let mut bars: Vec<_> = results
             .contenders
             .iter()
-            .filter_map(|contender| Some((contender, results.time(contender, workload)?)))
+            .filter_map(|contender| Some((contender, results.relative(contender, workload)?)))
             .collect();
-        bars.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let Some(&(_, slowest)) = bars.last() else {
+        bars.sort_by(|a, b| a.1.0.total_cmp(&b.1.0));
+        let Some(&(_, (slowest, _))) = bars.last() else {
             return;
         };
 
@@ -70,15 +71,15 @@ impl Canvas {
         let faint = format!(r#" text-anchor="end" fill="{FAINT_INK}""#);
         self.text(WIDTH - MARGIN, &faint, "shorter is faster");
         self.y += ROW + 6;
-        for (contender, nanos) in bars {
+        for (contender, (ratio, figure)) in bars {
             let weight =
                 if contender.kind == Kind::Subject { r#" font-weight="bold""# } else { "" };
             // At least a sliver, so that the colour shows.
-            let length = (nanos / slowest * LONGEST_BAR).round().max(2.0) as u32;
+            let length = (ratio / slowest * LONGEST_BAR).round().max(2.0) as u32;
             let label = contender.label.replace('`', "");
             self.text(BAR_START - 10, &format!(r#" text-anchor="end"{weight}"#), &label);
             self.bar(BAR_START, length, contender.kind);
-            self.text(BAR_START + length + 6, weight, &format!("{} ns", format_nanos(nanos)));
+            self.text(BAR_START + length + 6, weight, &figure);
             self.y += ROW;
         }
         self.y += ROW - 4;
@@ -97,6 +98,12 @@ impl Canvas {
         }
         self.y += ROW;
         let small = format!(r#" font-size="11" fill="{FAINT_INK}""#);
+        self.text(
+            MARGIN,
+            &small,
+            "Multiples of slotwire's time: the median ratio of neighbouring batches.",
+        );
+        self.y += ROW - 8;
         self.text(MARGIN, &small, &machine::describe());
     }
 
@@ -120,13 +127,14 @@ fn escape(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::harness::Entry;
+    use crate::{harness::Entry, support::paired::Comparison};
 
     #[test]
     fn labels_are_escaped() {
         let contenders = [Entry::<()>::new("x", Kind::Subject).label("`&Arc<T>`").finish()];
-        let nanos = [("x/request".to_owned(), 1.0)].into();
-        let svg = render(&Results { contenders: &contenders, nanos, allocations: [].into() });
+        let comparison = Comparison { subject: 1.0, baseline: 1.0, ratio: 1.0 };
+        let comparisons = [(("y/async".into(), "x/async".into()), comparison)].into();
+        let svg = render(&Results { contenders: &contenders, comparisons, allocations: [].into() });
         assert!(svg.contains(">&amp;Arc&lt;T&gt;<"));
     }
 }

@@ -1,0 +1,12 @@
+//! What this shares with the library's own benchmarks, so that both measure in one way.
+
+#[path = "../../support/counting.rs"]
+pub mod counting;
+#[path = "../../support/paired.rs"]
+pub mod paired;
+#[path = "../../support/polling.rs"]
+pub mod polling;
+#[path = "../../support/two_threads.rs"]
+pub mod two_threads;
+#[path = "../../support/type_map.rs"]
+pub mod type_map;
