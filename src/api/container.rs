@@ -94,6 +94,11 @@ impl Container {
         Scope(self.root().open_scope())
     }
 
+    /// Whether `scope` was opened by this container, or descends from one that was.
+    pub fn owns(&self, scope: &Scope) -> bool {
+        scope.0.root().is_some_and(|root| Arc::ptr_eq(&root, self.root().shared()))
+    }
+
     /// Looks up a singleton ahead of time. It is built at the handle's first use.
     pub fn handle<T: ?Sized + Send + Sync + 'static>(&self) -> Result<Handle<T>, ResolveError> {
         let (site, slot) = resolving::locate(self.site(), Wanted::of::<T>(), None)?;

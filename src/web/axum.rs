@@ -28,7 +28,7 @@
 //! services.input::<Path>();
 //! services.scoped(|path: Dep<Path>| Greeting(format!("hello from {}", path.0)));
 //!
-//! let layer = ScopeLayer::new(services.build()?)
+//! let layer = ScopeLayer::transactional(services.build()?)
 //!     .inputs(|request, scope| Ok(scope.provide(Path(request.uri.path().into()))?));
 //! let app: Router = Router::new().route("/", get(greet)).layer(layer);
 //! # Ok::<(), slotwire::BuildError>(())
@@ -36,7 +36,7 @@
 
 pub use super::checked::UnservedHandler;
 #[doc(no_inline)]
-pub use super::tower::{Rejection, ScopeLayer};
+pub use super::tower::{Rejection, ScopeLayer, TransactionalLayer};
 #[doc(inline)]
 pub use crate::__checked as checked;
 

@@ -10,13 +10,16 @@ pub mod axum;
 pub mod checked;
 #[cfg(any(feature = "actix-web", feature = "axum"))]
 mod extract;
+mod nesting;
 mod request;
 mod stream;
 #[cfg(feature = "tower")]
 pub mod tower;
+mod upload;
 
 // What clients read. None of it names a service.
 const INTERNAL_ERROR: &str = "internal server error";
+const BROKEN_UPLOAD: &str = "the body of the request ended in an error";
 const SHUTTING_DOWN: &str = "the server is shutting down";
 
 #[cfg(all(doctest, feature = "actix-web", feature = "axum"))]

@@ -1,5 +1,6 @@
 //! One request's scope, from open to close, whatever the framework.
 
+use super::upload::Upload;
 use crate::{CloseError, Container, Ending, Outcome, Scope};
 use std::error::Error;
 use std::pin::Pin;
@@ -19,7 +20,17 @@ pub(super) struct Settings<R> {
     pub(super) rules: R,
 }
 
-/// The default outcome rule.
+/// The default rule of `new`. A 408 is no decision of the handler's: it is how a timeout layer says
+/// that it dropped the handler half-way.
+pub(super) fn unless_server_error(status: u16) -> Outcome {
+    success_if(!matches!(status, 408 | 500..600))
+}
+
+/// The default rule of `transactional`.
+pub(super) fn unless_any_error(status: u16) -> Outcome {
+    success_if(status < 400)
+}
+
 pub(super) fn success_if(succeeded: bool) -> Outcome {
     if succeeded { Outcome::Success } else { Outcome::Failure }
 }
@@ -37,19 +48,30 @@ pub(super) enum Verdict {
 /// the handler left a clone somewhere.
 pub(super) struct RequestScope<R> {
     state: State,
+    /// The request's body, if anything watches it.
+    pub(super) upload: Option<Upload>,
+    /// Whether to give the server one turn before a commit. hyper looks for an HTTP/2 reset only
+    /// between polls, and tonic shows one to the handler as a clean end of the request.
+    pub(super) yields_before_commit: bool,
     /// Also keeps the container open, should the service be dropped before the request ends.
     settings: Arc<Settings<R>>,
 }
 
 enum State {
     Open(Scope),
-    Closing(Pin<Box<dyn Future<Output = Result<bool, CloseError>> + Send>>),
+    Closing(Pin<Box<dyn Future<Output = Result<(), CloseError>> + Send>>),
     Closed,
 }
 
 impl<R> RequestScope<R> {
-    pub(super) fn open(settings: &Arc<Settings<R>>) -> Self {
-        Self { state: State::Open(settings.container.scope()), settings: settings.clone() }
+    pub(super) fn open(settings: &Arc<Settings<R>>, parent: Option<&Scope>) -> Self {
+        let scope = parent.map_or_else(|| settings.container.scope(), Scope::child);
+        let (state, settings) = (State::Open(scope), settings.clone());
+        Self { state, upload: None, yields_before_commit: false, settings }
+    }
+
+    pub(super) fn has_broken_upload(&self) -> bool {
+        self.upload.as_ref().is_some_and(Upload::is_broken)
     }
 
     /// `None` once the close has begun, or if the container admits no more scopes.
@@ -70,10 +92,24 @@ impl<R> RequestScope<R> {
 
     /// Drives the close. Pass the same `outcome` until it is ready. Errors go to the hook.
     pub(super) fn poll_close(&mut self, outcome: Outcome, cx: &mut Context<'_>) -> Poll<Verdict> {
+        let commits = outcome == Outcome::Success;
+        if commits && std::mem::take(&mut self.yields_before_commit) {
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
         let closed = match std::mem::replace(&mut self.state, State::Closed) {
+            // A second close does nothing, which must not pass for a commit. If another close wins
+            // after this check, ours returns an error.
+            State::Open(scope) if !scope.is_open() => {
+                if !commits {
+                    return Poll::Ready(Verdict::Stands);
+                }
+                self.report(&*Box::<dyn Error + Send + Sync>::from(CLOSED_EARLY));
+                return Poll::Ready(Verdict::Void);
+            }
             State::Open(scope) => {
                 // Only a close that has to wait is boxed.
-                let mut closing = scope.close_unless_closed(self.ending(outcome));
+                let mut closing = scope.close_async_with(self.ending(outcome));
                 let poll = Pin::new(&mut closing).poll(cx);
                 if poll.is_pending() {
                     self.state = State::Closing(Box::pin(closing));
@@ -90,12 +126,7 @@ impl<R> RequestScope<R> {
             State::Closed => panic!("a request's scope was polled after it had closed"),
         };
         let closed = ready!(closed).inspect_err(|error| self.report(error));
-        // A second close does nothing, which must not pass for a commit.
-        let is_void = outcome == Outcome::Success && !matches!(closed, Ok(true));
-        if is_void && closed.is_ok() {
-            self.report(&*Box::<dyn Error + Send + Sync>::from(CLOSED_EARLY));
-        }
-        Poll::Ready(if is_void { Verdict::Void } else { Verdict::Stands })
+        Poll::Ready(if commits && closed.is_err() { Verdict::Void } else { Verdict::Stands })
     }
 
     fn ending(&self, outcome: Outcome) -> Ending {

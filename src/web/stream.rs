@@ -1,5 +1,6 @@
 //! A streamed body that closes its scope before the client can see that it has ended.
 
+use super::BROKEN_UPLOAD;
 use super::request::{RequestScope, Verdict};
 use crate::Outcome;
 use bytes::Bytes;
@@ -8,6 +9,14 @@ use std::task::{Context, Poll, ready};
 /// A framework's response body. It finishes with a tail `T`, such as trailers, or an error `E`.
 pub(super) trait Source<T, E> {
     fn poll_piece(&mut self, cx: &mut Context<'_>) -> Poll<Piece<T, E>>;
+
+    /// The tail of a body that simply stops.
+    fn empty_tail(&self) -> T;
+
+    /// Whether a tail is worth waiting for, now that the declared length has been reached.
+    fn promises_tail(&self) -> bool {
+        false
+    }
 }
 
 pub(super) enum Piece<T, E> {
@@ -20,7 +29,10 @@ pub(super) enum Piece<T, E> {
 pub(super) trait TailRules<T> {
     fn outcome(&self, tail: &T) -> Outcome;
 
-    /// A tail that tells the client of a failed close. Without one, the body ends in an error.
+    /// Whether the client would read the response as a success, if it ended with `tail`.
+    fn claims_success(&self, tail: &T) -> bool;
+
+    /// A tail that tells the client of a failure. Without one, the body ends in an error.
     fn void(&self, tail: T) -> Option<T>;
 }
 
@@ -61,7 +73,14 @@ impl<S: Source<T, E>, T, E: From<&'static str>, R: TailRules<T>> ScopedStream<S,
     /// `None` after the piece that ended the body.
     pub(super) fn poll_piece(&mut self, cx: &mut Context<'_>) -> Poll<Option<Piece<T, E>>> {
         while let Some(source) = &mut self.source {
-            match ready!(source.poll_piece(cx)) {
+            let is_complete = self.remaining == Some(0) && !source.promises_tail();
+            let piece = match source.poll_piece(cx) {
+                Poll::Ready(piece) => piece,
+                // A server would stop here, so the source may never end.
+                Poll::Pending if is_complete => Piece::End(source.empty_tail()),
+                Poll::Pending => return Poll::Pending,
+            };
+            match piece {
                 Piece::Data(chunk) => {
                     if let Some(chunk) = self.admit(chunk) {
                         return Poll::Ready(Some(Piece::Data(chunk)));
@@ -75,12 +94,8 @@ impl<S: Source<T, E>, T, E: From<&'static str>, R: TailRules<T>> ScopedStream<S,
         }
         if let Some(scope) = &mut self.scope {
             if ready!(scope.poll_close(self.outcome, cx)) == Verdict::Void {
-                let tail = match self.end.take() {
-                    Some(Piece::End(tail)) => scope.rules().void(tail),
-                    _ => None,
-                };
-                let error = || broken("the request's scope did not close as a success");
-                self.end = Some(tail.map_or_else(error, Piece::End));
+                let cause = "the request's scope did not close as a success";
+                self.end = self.end.take().map(|end| void(end, scope.rules(), cause));
             }
             self.scope = None;
         }
@@ -103,15 +118,32 @@ impl<S: Source<T, E>, T, E: From<&'static str>, R: TailRules<T>> ScopedStream<S,
         None
     }
 
-    fn finish(&mut self, end: Piece<T, E>) {
+    fn finish(&mut self, mut end: Piece<T, E>) {
         self.source = None;
-        if self.outcome == Outcome::Success {
-            self.outcome = match (&end, &self.scope) {
-                (Piece::End(tail), Some(scope)) => scope.rules().outcome(tail),
-                _ => Outcome::Failure,
-            };
+        match (&end, &self.scope) {
+            (Piece::End(tail), Some(scope)) if scope.has_broken_upload() => {
+                self.outcome = Outcome::Failure;
+                if scope.rules().claims_success(tail) {
+                    end = void(end, scope.rules(), BROKEN_UPLOAD);
+                }
+            }
+            _ if self.outcome != Outcome::Success => {}
+            (Piece::End(tail), Some(scope)) => self.outcome = scope.rules().outcome(tail),
+            _ => self.outcome = Outcome::Failure,
         }
         self.end = Some(end);
+    }
+}
+
+/// Turns the end of a body into one that the client reads as a failure.
+fn void<T, E: From<&'static str>>(
+    end: Piece<T, E>,
+    rules: &impl TailRules<T>,
+    cause: &'static str,
+) -> Piece<T, E> {
+    match end {
+        Piece::End(tail) => rules.void(tail).map_or_else(|| broken(cause), Piece::End),
+        error => error,
     }
 }
 

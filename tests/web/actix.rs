@@ -3,10 +3,10 @@
 use crate::fixture::{Broken, Finalizer, Fixture, Motto, Tx, Unregistered, User};
 use actix_web::body::{BodySize, MessageBody, SizedStream};
 use actix_web::dev::{Service, ServiceResponse};
-use actix_web::error::{ErrorConflict, ErrorUnauthorized};
+use actix_web::error::{ErrorConflict, ErrorUnauthorized, PayloadError};
 use actix_web::test::{TestRequest, init_service, read_body, try_read_body};
 use actix_web::web::{Bytes, get};
-use actix_web::{App, HttpResponse, HttpServer, Route, rt};
+use actix_web::{App, FromRequest, HttpResponse, HttpServer, Route, rt};
 use futures_lite::future::{pending, poll_once};
 use futures_lite::{Stream, stream};
 use slotwire::Outcome::{Abandoned, Failure, Success};
@@ -14,6 +14,7 @@ use slotwire::actix::{ScopeMiddleware, checked};
 use slotwire::{Dep, Named, ResolveError, Scope};
 use std::io::{self, Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::pin::Pin;
 use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio::task::LocalSet;
@@ -181,6 +182,35 @@ async fn a_request_after_the_containers_close_gets_a_503() {
     let fixture = Fixture::new(Finalizer::Works);
     fixture.container.clone().close().unwrap();
     assert_eq!(call(scopes(&fixture), get().to(async || "")).await.status(), 503);
+}
+
+#[tokio::test]
+async fn a_success_after_a_broken_upload_becomes_a_400() {
+    let fixture = Fixture::new(Finalizer::Works);
+    let route = get().to(async |_: Dep<Tx>, _: Option<Bytes>| "stored");
+    let app = init_service(App::new().wrap(scopes(&fixture)).route("/", route)).await;
+    let payload: Pin<Box<dyn Stream<Item = _>>> =
+        Box::pin(stream::iter([Ok("half".into()), Err(PayloadError::Incomplete(None))]));
+    let (request, _) = TestRequest::get().to_request().replace_payload(payload.into());
+    assert_eq!(app.call(request).await.unwrap().status(), 400);
+    assert_eq!(fixture.outcomes(), [Failure]);
+}
+
+#[tokio::test]
+async fn middleware_between_two_scopes_finds_the_outer_one_on_the_way_out() {
+    let fixture = Fixture::new(Finalizer::Works);
+    let app = App::new().route("/", get().to(async || "done")).wrap(scopes(&fixture));
+    let app = app.wrap_fn(|request, inner| {
+        let handler = inner.call(request);
+        async {
+            let response = handler.await?;
+            Dep::<Tx>::extract(response.request()).await?;
+            Ok(response)
+        }
+    });
+    let app = init_service(app.wrap(scopes(&fixture))).await;
+    assert_eq!(app.call(TestRequest::get().to_request()).await.unwrap().status(), 200);
+    assert_eq!(fixture.outcomes(), [Success]);
 }
 
 /// Serves `route` on a loopback port while `client` runs, which starts with a request sent.

@@ -85,3 +85,12 @@ fn in_axum_it_allocates_no_more_than_an_extension_layer_and_a_boxed_body() {
     println!("allocations per request: {by_hand} by hand, {scoped} with scopes");
     assert!(scoped <= by_hand + 1, "{scoped} against {by_hand}");
 }
+
+#[test]
+fn transactional_allocates_no_more_than_new_for_a_request_without_a_body() {
+    let container = Container::builder().build().unwrap();
+    let router = Router::new().route("/", get(async || "done"));
+    let new = router.clone().layer(ScopeLayer::new(container.clone())).with_state(());
+    let transactional = router.layer(ScopeLayer::transactional(container)).with_state(());
+    assert_eq!(allocations_per_request(transactional), allocations_per_request(new));
+}

@@ -7,5 +7,7 @@ mod checked;
 mod extractors;
 mod fixture;
 mod grpc;
+mod nested;
 mod ordinary;
 mod streamed;
+mod transactional;

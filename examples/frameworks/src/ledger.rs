@@ -1,7 +1,7 @@
 //! The services that every recipe uses: a store, and a unit of work that commits to it.
 
 use axum::http::StatusCode;
-use slotwire::tower::{Rejection, ScopeLayer};
+use slotwire::tower::{Rejection, ScopeLayer, TransactionalLayer};
 use slotwire::{Builder, Container, Dep, Ending, Outcome};
 use std::sync::{Mutex, PoisonError};
 use tokio::sync::watch;
@@ -15,8 +15,8 @@ pub fn services(capacity: usize) -> Builder {
 }
 
 /// Takes the author from a header, which is also where gRPC keeps its metadata.
-pub fn scope_layer(container: Container) -> ScopeLayer {
-    ScopeLayer::new(container).inputs(|request, scope| {
+pub fn scope_layer(container: Container) -> TransactionalLayer {
+    ScopeLayer::transactional(container).inputs(|request, scope| {
         let name = (request.headers.get("x-author").and_then(|name| name.to_str().ok()))
             .ok_or_else(|| Rejection::new(StatusCode::UNAUTHORIZED, "x-author is missing"))?;
         Ok(scope.provide(Author(name.into()))?)

@@ -1,16 +1,17 @@
-use super::body::ScopeBody;
-use super::{LocalFuture, internal_error};
+//! The middleware's options, and the start of a request.
+
+use super::response::{Rejected, fail, finish};
+use super::{LocalFuture, payload};
 use crate::web::SHUTTING_DOWN;
-use crate::web::request::{RequestScope, Settings, Verdict, success_if};
-use crate::{Container, Outcome, ResolveError, Scope};
-use actix_web::body::{BodySize, BoxBody, MessageBody};
+use crate::web::nesting::Hidden;
+use crate::web::request::{RequestScope, Settings, unless_any_error, unless_server_error};
+use crate::{Container, Outcome, Scope};
+use actix_web::body::MessageBody;
 use actix_web::dev::{Service, ServiceRequest, ServiceResponse, Transform, forward_ready};
 use actix_web::error::ErrorServiceUnavailable;
-use actix_web::http::StatusCode;
-use actix_web::http::header::CONTENT_LENGTH;
 use actix_web::{Error, HttpMessage, HttpRequest, HttpResponse};
 use std::fmt;
-use std::future::{Ready, poll_fn, ready};
+use std::future::{Ready, ready};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,7 +21,7 @@ type OutcomeRule = dyn Fn(&HttpResponse) -> Outcome + Send + Sync;
 #[derive(Clone)]
 pub(super) struct Rules {
     inputs: Vec<Arc<Inputs>>,
-    outcome: Arc<OutcomeRule>,
+    pub(super) outcome: Arc<OutcomeRule>,
 }
 
 /// Opens a scope for each request, and closes it as the [module](crate::actix) describes.
@@ -30,23 +31,21 @@ pub(super) struct Rules {
 /// ```
 /// use actix_web::error::ErrorBadRequest;
 /// use slotwire::actix::ScopeMiddleware;
-/// use slotwire::{Container, Outcome};
+/// use slotwire::Container;
+/// use std::time::Duration;
 ///
 /// struct Tenant(String);
 ///
 /// let mut services = Container::builder();
 /// services.input::<Tenant>();
 ///
-/// let scopes = ScopeMiddleware::new(services.build()?)
+/// let scopes = ScopeMiddleware::transactional(services.build()?)
 ///     .inputs(|request, scope| {
 ///         let tenant = (request.headers().get("x-tenant").and_then(|value| value.to_str().ok()))
 ///             .ok_or_else(|| ErrorBadRequest("x-tenant is missing"))?;
 ///         Ok(scope.provide(Tenant(tenant.into()))?)
 ///     })
-///     .outcome(|response| match response.status().as_u16() {
-///         ..400 => Outcome::Success,
-///         _ => Outcome::Failure,
-///     });
+///     .close_timeout(Duration::from_secs(5));
 /// # Ok::<(), slotwire::BuildError>(())
 /// ```
 #[derive(Clone)]
@@ -54,11 +53,20 @@ pub(super) struct Rules {
 pub struct ScopeMiddleware(Arc<Settings<Rules>>);
 
 impl ScopeMiddleware {
-    /// A middleware whose scopes come from `container`, which it keeps open.
+    /// A middleware under which a request commits only if all of it succeeded. Its scopes come from
+    /// `container`, which it keeps open.
+    ///
+    /// Any 4xx or 5xx is a failure. So is a request whose body ended in an error, whatever the
+    /// handler made of that, and it is never answered as a success.
+    pub fn transactional(container: Container) -> Self {
+        Self::new(container).outcome(|response| unless_any_error(response.status().as_u16()))
+    }
+
+    /// Like [`transactional`](Self::transactional), but it commits on a 4xx too, except a 408.
     pub fn new(container: Container) -> Self {
         let rules = Rules {
             inputs: Vec::new(),
-            outcome: Arc::new(|response| success_if(!response.status().is_server_error())),
+            outcome: Arc::new(|response| unless_server_error(response.status().as_u16())),
         };
         Self(Arc::new(Settings { container, close_timeout: None, rules }))
     }
@@ -75,9 +83,9 @@ impl ScopeMiddleware {
         self
     }
 
-    /// Replaces the rule that a response is a success unless it is a 5xx.
+    /// Replaces the rule that says which responses are a success.
     ///
-    /// A streamed body can still turn a success into a failure.
+    /// An error of either body can still turn a success into a failure.
     pub fn outcome(
         mut self,
         rule: impl Fn(&HttpResponse) -> Outcome + Send + Sync + 'static,
@@ -137,18 +145,30 @@ where
 
     forward_ready!(inner);
 
-    fn call(&self, request: ServiceRequest) -> Self::Future {
-        let scope = RequestScope::open(&self.settings);
+    fn call(&self, mut request: ServiceRequest) -> Self::Future {
+        let outer = Outer::of(request.request());
+        let hidden = outer.scope.clone().map(|scope| Hidden::with(outer.hidden.as_ref(), scope));
+        let parent = hidden.as_ref().and_then(|hidden| hidden.parent_in(&self.settings.container));
+        let mut scope = RequestScope::open(&self.settings, parent);
         if let Err(error) = prepare(request.request(), &scope) {
             return Box::pin(async move {
                 fail(&error, scope).await;
-                Ok(request.error_response(error))
+                let mut response = request.error_response(error);
+                response.response_mut().extensions_mut().insert(Rejected);
+                Ok(response)
             });
         }
+        put(request.request(), hidden);
+        scope.upload = payload::watch(&mut request);
         let handler = self.inner.call(request);
         Box::pin(async move {
             match handler.await {
-                Ok(response) => Ok(respond(response.map_into_boxed_body(), scope).await),
+                Ok(response) => {
+                    let (request, response) = response.map_into_boxed_body().into_parts();
+                    outer.restore(&request);
+                    let response = finish(&request, response, scope).await;
+                    Ok(ServiceResponse::new(request, response))
+                }
                 Err(error) => {
                     fail(&error, scope).await;
                     Err(error)
@@ -165,52 +185,32 @@ fn prepare(request: &HttpRequest, owner: &RequestScope<Rules>) -> Result<(), Err
     Ok(())
 }
 
-async fn fail(error: &Error, mut scope: RequestScope<Rules>) {
-    report_if_ours(Some(error), &scope);
-    poll_fn(|cx| scope.poll_close(Outcome::Failure, cx)).await;
+/// What outer middleware had left in the request's extensions.
+struct Outer {
+    scope: Option<Scope>,
+    hidden: Option<Hidden>,
 }
 
-async fn respond(response: ServiceResponse, mut scope: RequestScope<Rules>) -> ServiceResponse {
-    let (request, response) = response.into_parts();
-    // The request outlives the response, and its clone would keep the instances in memory.
-    request.extensions_mut().remove::<Scope>();
-    report_if_ours(response.error(), &scope);
-    let outcome = (scope.rules().outcome)(&response);
-
-    let (head, body) = response.into_parts();
-    let length = match body.size() {
-        BodySize::None => Some(0),
-        BodySize::Sized(length) => Some(length),
-        BodySize::Stream => declared_length(&head),
-    };
-    // A server sends these without polling the body, so its end would never come.
-    let is_bodiless = length == Some(0)
-        || matches!(head.status(), StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
-    let whole = if is_bodiless { Ok(body) } else { body.try_into_bytes().map(BoxBody::new) };
-    let body = match whole {
-        Ok(body) => body,
-        Err(body) => {
-            let body = BoxBody::new(ScopeBody::new(body, length, outcome, scope));
-            return ServiceResponse::new(request, head.set_body(body));
-        }
-    };
-    let response = match poll_fn(|cx| scope.poll_close(outcome, cx)).await {
-        Verdict::Stands => head.set_body(body),
-        Verdict::Void => internal_error(),
-    };
-    ServiceResponse::new(request, response)
-}
-
-/// For a stream, actix-web sends a `Content-Length` header only if chunking is off.
-fn declared_length(response: &HttpResponse<()>) -> Option<u64> {
-    let length = response.headers().get(CONTENT_LENGTH).filter(|_| !response.head().chunked())?;
-    length.to_str().ok()?.parse().ok()
-}
-
-fn report_if_ours(error: Option<&Error>, scope: &RequestScope<Rules>) {
-    if let Some(error) = error.and_then(Error::as_error::<ResolveError>) {
-        scope.report(error);
+impl Outer {
+    fn of(request: &HttpRequest) -> Self {
+        let extensions = request.extensions();
+        Self { scope: extensions.get().cloned(), hidden: extensions.get().cloned() }
     }
+
+    /// The request outlives its response. Outer middleware must find its own scope there, and a
+    /// clone of ours would keep the instances in memory.
+    fn restore(self, request: &HttpRequest) {
+        put(request, self.scope);
+        put(request, self.hidden);
+    }
+}
+
+fn put<T: 'static>(request: &HttpRequest, extension: Option<T>) {
+    let mut extensions = request.extensions_mut();
+    match extension {
+        Some(extension) => extensions.insert(extension),
+        None => extensions.remove(),
+    };
 }
 
 impl<S> fmt::Debug for ScopeService<S> {

@@ -6,11 +6,13 @@
 //! [hook](crate::Builder::on_error). So does a [`ResolveError`](crate::ResolveError) that a handler
 //! returns. [`checked!`] finds unregistered services at start-up.
 //!
+//! Under [`ScopeMiddleware::transactional`]:
+//!
 //! | The request ends with | Outcome | If a finalizer then fails |
 //! |---|---|---|
-//! | a response that is not a 5xx, all in memory | success, before it is sent | it becomes a 500 |
+//! | a status below 400, all in memory | success, before it is sent | it becomes a 500 |
 //! | such a response, streamed | success, when the body ends | the body ends in an error |
-//! | a 5xx, rejected inputs, an error from an inner middleware or the body | failure | no change |
+//! | another status, rejected inputs, an error of an inner middleware or of either body | failure | no change |
 //! | a panic, or a request or body that is dropped | abandoned | no change |
 //!
 //! By default actix-web lets a handler finish after its HTTP/1 client has hung up. To have such a
@@ -30,7 +32,7 @@
 //! let mut services = Container::builder();
 //! services.input::<Path>();
 //!
-//! let scopes = ScopeMiddleware::new(services.build()?)
+//! let scopes = ScopeMiddleware::transactional(services.build()?)
 //!     .inputs(|request, scope| Ok(scope.provide(Path(request.path().into()))?));
 //! let app = App::new().wrap(scopes).route("/", web::get().to(echo));
 //! # Ok::<(), slotwire::BuildError>(())
@@ -39,6 +41,8 @@
 mod body;
 mod extractors;
 mod middleware;
+mod payload;
+mod response;
 
 pub use super::checked::UnservedHandler;
 #[doc(inline)]
@@ -53,6 +57,9 @@ use std::pin::Pin;
 type LocalFuture<T> = Pin<Box<dyn Future<Output = Result<T, actix_web::Error>>>>;
 
 fn internal_error() -> HttpResponse {
-    let mut response = HttpResponse::build(StatusCode::INTERNAL_SERVER_ERROR);
-    response.content_type(ContentType::plaintext()).body(super::INTERNAL_ERROR)
+    plain_text(StatusCode::INTERNAL_SERVER_ERROR, super::INTERNAL_ERROR)
+}
+
+fn plain_text(status: StatusCode, text: &'static str) -> HttpResponse {
+    HttpResponse::build(status).content_type(ContentType::plaintext()).body(text)
 }

@@ -1,13 +1,15 @@
 //! From the inner service's response to ours.
 
-use super::body::{Inspected, ScopeBody, inspect};
+use super::body::ScopeBody;
+use super::inspect::{Asked, Finished, Inspected, inspect};
 use super::layer::Rules;
-use super::rejection::{Rejection, Unreported};
+use super::rejection::{Rejected, Rejection, Unreported};
 use super::{BoxError, grpc};
 use crate::Outcome;
+use crate::web::BROKEN_UPLOAD;
 use crate::web::request::{RequestScope, Verdict};
 use bytes::Bytes;
-use http::{Extensions, Response};
+use http::{Extensions, Response, StatusCode, response};
 use http_body::Body;
 use pin_project_lite::pin_project;
 use std::fmt;
@@ -30,20 +32,27 @@ pin_project! {
         // Declared before `scope`, so that it lets go of its services before they are finalized.
         #[pin]
         handler: Option<F>,
+        asked: Asked,
         // What to answer once the scope has closed with this outcome.
-        answer: Option<(Result<Response<Bytes>, E>, Outcome)>,
+        answer: Option<(Result<Response<Finished>, E>, Outcome)>,
         scope: Option<RequestScope<Rules>>,
     }
 }
 
 impl<F, E> ScopeFuture<F, E> {
-    pub(super) fn handling(handler: F, scope: RequestScope<Rules>) -> Self {
-        Self { handler: Some(handler), answer: None, scope: Some(scope) }
+    pub(super) fn handling(handler: F, asked: Asked, scope: RequestScope<Rules>) -> Self {
+        Self { handler: Some(handler), asked, answer: None, scope: Some(scope) }
     }
 
-    pub(super) fn rejecting(mut response: Response<Bytes>, scope: RequestScope<Rules>) -> Self {
+    pub(super) fn rejecting(
+        rejection: Rejection,
+        asked: Asked,
+        scope: RequestScope<Rules>,
+    ) -> Self {
+        let mut response = rejection.into_http();
         report_carried_error(response.extensions_mut(), &scope);
-        Self { handler: None, answer: Some((Ok(response), Outcome::Failure)), scope: Some(scope) }
+        let answer = Some((Ok(refusal(response, asked.is_grpc)), Outcome::Failure));
+        Self { handler: None, asked, answer, scope: Some(scope) }
     }
 }
 
@@ -64,23 +73,24 @@ where
             this.handler.set(None);
             *this.answer = Some(match handled.map(Response::into_parts) {
                 Err(error) => (Err(error), Outcome::Failure),
-                Ok((mut head, body)) => {
-                    report_carried_error(&mut head.extensions, scope);
-                    let mut outcome = (scope.rules().outcome)(&head);
-                    match inspect(&head, body, cx) {
-                        Inspected::Whole(bytes) => {
+                Ok((mut head, body)) => match overrule(&mut head, *this.asked, scope) {
+                    Some(refusal) => (Ok(refusal), Outcome::Failure),
+                    None => match inspect(*this.asked, &head, body, cx) {
+                        Inspected::Finished(body) => {
+                            let mut outcome = outcome_of(&head, scope);
                             if outcome == Outcome::Success && grpc::is_grpc(&head.headers) {
                                 outcome = scope.rules().grpc_outcome(Some(&head.headers));
                             }
-                            (Ok(Response::from_parts(head, bytes)), outcome)
+                            (Ok(Response::from_parts(head, body)), outcome)
                         }
                         Inspected::Streamed(frames) => {
+                            let outcome = outcome_of(&head, scope);
                             let scope = this.scope.take().expect(DONE);
                             let body = ScopeBody::streamed(frames, outcome, scope);
                             return Poll::Ready(Ok(Response::from_parts(head, body)));
                         }
-                    }
-                }
+                    },
+                },
             });
         }
 
@@ -90,13 +100,42 @@ where
         let response = this.answer.take().expect(DONE).0?;
         let response = match verdict {
             Verdict::Stands => response,
-            Verdict::Void if grpc::is_grpc(response.headers()) => {
-                grpc::from_http(Rejection::internal_error().into_http())
+            Verdict::Void => {
+                refusal(Rejection::internal_error().into_http(), grpc::is_grpc(response.headers()))
             }
-            Verdict::Void => Rejection::internal_error().into_http(),
         };
-        Poll::Ready(Ok(response.map(ScopeBody::whole)))
+        Poll::Ready(Ok(response.map(ScopeBody::finished)))
     }
+}
+
+/// The response to send instead of the handler's, if that one would mislead the client.
+fn overrule(
+    head: &mut response::Parts,
+    asked: Asked,
+    scope: &RequestScope<Rules>,
+) -> Option<Response<Finished>> {
+    report_carried_error(&mut head.extensions, scope);
+    if !scope.has_broken_upload() {
+        return None;
+    }
+    head.extensions.insert(Rejected);
+    let is_misleading = head.status.as_u16() < 400
+        && grpc::status(&head.headers).is_none_or(|code| code == grpc::OK);
+    let rejection = || Rejection::new(StatusCode::BAD_REQUEST, BROKEN_UPLOAD).into_http();
+    is_misleading.then(|| refusal(rejection(), asked.is_grpc))
+}
+
+fn outcome_of(head: &response::Parts, scope: &RequestScope<Rules>) -> Outcome {
+    match head.extensions.get::<Rejected>().is_some() {
+        true => Outcome::Failure,
+        false => (scope.rules().outcome)(head),
+    }
+}
+
+/// A response of the layer's own, in the protocol of the call.
+fn refusal(mut response: Response<Bytes>, is_grpc: bool) -> Response<Finished> {
+    response.extensions_mut().insert(Rejected);
+    if is_grpc { grpc::from_http(response) } else { response }.map(Finished::Data)
 }
 
 fn report_carried_error(extensions: &mut Extensions, scope: &RequestScope<Rules>) {

@@ -2,10 +2,14 @@
 
 use super::body::ScopeBody;
 use super::future::ScopeFuture;
+use super::inspect::Asked;
 use super::rejection::Rejection;
+use super::transactional::TransactionalLayer;
 use super::{BoxError, grpc};
 use crate::web::SHUTTING_DOWN;
-use crate::web::request::{RequestScope, Settings, success_if};
+use crate::web::nesting::Hidden;
+use crate::web::request::{self as scopes, RequestScope, Settings, success_if};
+use crate::web::upload::Upload;
 use crate::{Container, Outcome, Scope};
 use bytes::Bytes;
 use http::{HeaderMap, Request, Response, StatusCode, request, response};
@@ -38,7 +42,7 @@ impl Rules {
 /// ```
 /// use http::StatusCode;
 /// use slotwire::tower::{Rejection, ScopeLayer};
-/// use slotwire::{Container, Outcome};
+/// use slotwire::Container;
 /// use std::time::Duration;
 ///
 /// struct Tenant(String);
@@ -46,15 +50,11 @@ impl Rules {
 /// let mut services = Container::builder();
 /// services.input::<Tenant>();
 ///
-/// let layer = ScopeLayer::new(services.build()?)
+/// let layer = ScopeLayer::transactional(services.build()?)
 ///     .inputs(|request, scope| {
 ///         let tenant = (request.headers.get("x-tenant").and_then(|value| value.to_str().ok()))
 ///             .ok_or_else(|| Rejection::new(StatusCode::BAD_REQUEST, "x-tenant is missing"))?;
 ///         Ok(scope.provide(Tenant(tenant.into()))?)
-///     })
-///     .outcome(|response| match response.status.as_u16() {
-///         ..400 => Outcome::Success,
-///         _ => Outcome::Failure,
 ///     })
 ///     .close_timeout(Duration::from_secs(5));
 /// # Ok::<(), slotwire::BuildError>(())
@@ -64,11 +64,24 @@ impl Rules {
 pub struct ScopeLayer(Arc<Settings<Rules>>);
 
 impl ScopeLayer {
-    /// A layer whose scopes come from `container`, which it keeps open.
+    /// A layer under which a request commits only if all of it succeeded. Its scopes come from
+    /// `container`, which it keeps open.
+    ///
+    /// Any 4xx or 5xx is a failure. So is a request whose body ended in an error, whatever the
+    /// handler made of that, and it is never answered as a success.
+    pub fn transactional(container: Container) -> TransactionalLayer {
+        let rule = |response: &response::Parts| scopes::unless_any_error(response.status.as_u16());
+        TransactionalLayer::around(Self::new(container).outcome(rule))
+    }
+
+    /// A layer that commits on a 4xx too, except a 408, and accepts any type of request body.
+    ///
+    /// It cannot see that body. If an HTTP/1 client hangs up during an upload, the handler's status
+    /// decides, and even a 400 commits. Prefer [`transactional`](Self::transactional).
     pub fn new(container: Container) -> Self {
         let rules = Rules {
             inputs: Vec::new(),
-            outcome: Arc::new(|response| success_if(!response.status.is_server_error())),
+            outcome: Arc::new(|response| scopes::unless_server_error(response.status.as_u16())),
             grpc_outcome: Arc::new(|code| success_if(code == grpc::OK)),
         };
         Self(Arc::new(Settings { container, close_timeout: None, rules }))
@@ -87,7 +100,7 @@ impl ScopeLayer {
         self
     }
 
-    /// Replaces the rule that a response is a success unless it is a 5xx.
+    /// Replaces the rule that says which responses are a success.
     ///
     /// A streamed body or a gRPC status can still turn a success into a failure.
     pub fn outcome(
@@ -110,6 +123,17 @@ impl ScopeLayer {
     pub fn close_timeout(mut self, timeout: Duration) -> Self {
         Arc::make_mut(&mut self.0).close_timeout = Some(timeout);
         self
+    }
+
+    pub(super) fn open(&self, head: &mut request::Parts) -> RequestScope<Rules> {
+        let Some(outer) = head.extensions.get::<Scope>() else {
+            return RequestScope::open(&self.0, None);
+        };
+        let hidden = Hidden::with(head.extensions.get(), outer.clone());
+        let mut scope = RequestScope::open(&self.0, hidden.parent_in(&self.0.container));
+        scope.upload = head.extensions.get::<Upload>().cloned();
+        head.extensions.insert(hidden);
+        scope
     }
 }
 
@@ -159,17 +183,23 @@ where
     }
 
     fn call(&mut self, request: Request<In>) -> Self::Future {
-        let scope = RequestScope::open(&self.layer.0);
         let (mut head, body) = request.into_parts();
-        match prepare(&mut head, &scope) {
-            Ok(()) => {
-                ScopeFuture::handling(self.inner.call(Request::from_parts(head, body)), scope)
-            }
-            Err(rejection) if grpc::is_grpc(&head.headers) => {
-                ScopeFuture::rejecting(grpc::from_http(rejection.into_http()), scope)
-            }
-            Err(rejection) => ScopeFuture::rejecting(rejection.into_http(), scope),
-        }
+        let scope = self.layer.open(&mut head);
+        start(head, scope, |head| self.inner.call(Request::from_parts(head, body)))
+    }
+}
+
+/// Fills the scope's inputs, then lets `handle` call the inner service.
+pub(super) fn start<F, E>(
+    mut head: request::Parts,
+    mut scope: RequestScope<Rules>,
+    handle: impl FnOnce(request::Parts) -> F,
+) -> ScopeFuture<F, E> {
+    let asked = Asked::by(&head);
+    scope.yields_before_commit = asked.is_multiplexed && !head.method.is_safe();
+    match prepare(&mut head, &scope) {
+        Ok(()) => ScopeFuture::handling(handle(head), asked, scope),
+        Err(rejection) => ScopeFuture::rejecting(rejection, asked, scope),
     }
 }
 

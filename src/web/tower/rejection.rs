@@ -27,6 +27,10 @@ pub struct Rejection(Box<Response<Bytes>>);
 #[derive(Clone)]
 pub(super) struct Unreported(pub(super) Arc<ResolveError>);
 
+/// Marks a response as a failure, for every layer that it passes and whatever their rules.
+#[derive(Clone)]
+pub(super) struct Rejected;
+
 impl Rejection {
     /// A plain-text response.
     pub fn new(status: StatusCode, message: impl Into<String>) -> Self {
