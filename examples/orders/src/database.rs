@@ -1,4 +1,4 @@
-//! The pool, which lives as long as the container, and the transaction, which lasts one request.
+//! The pools, which live as long as the container, and the transaction, which lasts one request.
 
 use crate::journal::Journal;
 use crate::request::RequestId;
@@ -11,6 +11,7 @@ use tokio::sync::{MappedMutexGuard, Mutex, MutexGuard};
 
 pub struct DbConfig {
     pub path: PathBuf,
+    /// Of each pool.
     pub max_connections: u32,
 }
 
@@ -22,6 +23,9 @@ impl DbConfig {
 
 pub struct Db {
     pool: SqlitePool,
+    /// An export keeps its connection for as long as its client takes, so it must not be one that
+    /// a writer needs.
+    exports: SqlitePool,
     journal: Dep<Journal>,
 }
 
@@ -30,16 +34,17 @@ impl Db {
         let options = SqliteConnectOptions::new()
             .filename(&config.path)
             .create_if_missing(true)
-            // A long export then holds up no writer.
+            // A reader then holds no lock that a writer waits for.
             .journal_mode(SqliteJournalMode::Wal);
-        let pool = SqlitePoolOptions::new().max_connections(config.max_connections);
-        let pool = (pool.connect_with(options).await)
+        let limits = SqlitePoolOptions::new().max_connections(config.max_connections);
+        let pool = (limits.clone().connect_with(options.clone()).await)
             .with_context(|| format!("cannot open the database {}", config.path.display()))?;
         sqlx::raw_sql(include_str!("schema.sql")).execute(&pool).await?;
-        Ok(Self { pool, journal })
+        Ok(Self { pool, exports: limits.connect_lazy_with(options), journal })
     }
 
     pub async fn close(db: Dep<Self>) {
+        db.exports.close().await;
         db.pool.close().await;
         db.journal.note("pool closed");
     }
@@ -67,9 +72,23 @@ impl Tx {
     /// A request that writes should write first: SQLite waits for its turn then, but refuses at
     /// once to upgrade a transaction that has already read.
     pub async fn connection(&self) -> anyhow::Result<MappedMutexGuard<'_, SqliteConnection>> {
+        self.begin_on(&self.db.pool).await
+    }
+
+    /// Like [`connection`](Self::connection), for a request that reads at its client's pace.
+    pub async fn export_connection(
+        &self,
+    ) -> anyhow::Result<MappedMutexGuard<'_, SqliteConnection>> {
+        self.begin_on(&self.db.exports).await
+    }
+
+    async fn begin_on(
+        &self,
+        pool: &SqlitePool,
+    ) -> anyhow::Result<MappedMutexGuard<'_, SqliteConnection>> {
         let mut state = self.state.lock().await;
         if let State::Unused = *state {
-            *state = State::Open(self.db.pool.begin().await?);
+            *state = State::Open(pool.begin().await?);
         }
         let connection = MutexGuard::try_map(state, |state| match state {
             State::Open(transaction) => Some(&mut **transaction),

@@ -79,7 +79,7 @@ impl Orders for SqlOrders {
             .bind(&self.user.0)
             .bind(after)
             .bind(limit)
-            .fetch_all(&mut *self.tx.connection().await?)
+            .fetch_all(&mut *self.tx.export_connection().await?)
             .await?;
         Ok(rows.into_iter().map(|(id, total_cents)| Order { id, total_cents }).collect())
     }

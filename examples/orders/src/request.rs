@@ -1,9 +1,9 @@
-//! What each request brings to its scope, and what makes it a success.
+//! What each request brings to its scope.
 
 use axum::http::StatusCode;
 use axum::http::request::Parts;
-use slotwire::axum::{Rejection, ScopeLayer};
-use slotwire::{Container, Outcome};
+use slotwire::Container;
+use slotwire::axum::{Rejection, ScopeLayer, TransactionalLayer};
 use std::fmt;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
@@ -18,18 +18,13 @@ impl fmt::Display for RequestId {
 
 pub struct User(pub String);
 
-pub fn scope_layer(container: Container) -> ScopeLayer {
+pub fn scope_layer(container: Container) -> TransactionalLayer {
     let next_id = AtomicI64::new(1);
-    ScopeLayer::new(container)
+    ScopeLayer::transactional(container)
         .inputs(move |request, scope| {
             scope.provide(RequestId(next_id.fetch_add(1, Ordering::Relaxed)))?;
             scope.provide(authenticate(request)?)?;
             Ok(())
-        })
-        // By default a 4xx is a success. Here a refused order must leave nothing behind.
-        .outcome(|response| match response.status.as_u16() {
-            ..400 => Outcome::Success,
-            _ => Outcome::Failure,
         })
         .close_timeout(Duration::from_secs(30))
 }

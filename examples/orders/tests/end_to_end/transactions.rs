@@ -13,7 +13,7 @@ use std::future::pending;
 use std::sync::Arc;
 use tokio::sync::Notify;
 
-/// The pool has one connection, so these requests succeed only if it came back.
+/// Each pool has one connection, so these requests succeed only if it came back.
 async fn assert_nothing_is_left(service: &Service) {
     let client = service.client("a");
     assert_eq!(client.get("/orders").await.unwrap().text, "");
@@ -123,4 +123,22 @@ async fn a_streamed_listing_uses_its_transaction_to_the_end() {
     let expected = (1..=COUNT).map(|id| format!("{{\"id\":{id},\"total_cents\":0}}\n"));
     assert_eq!(listing, expected.collect::<String>());
     assert_eq!(service.journal.borrow().last().unwrap(), "request 2: transaction committed");
+}
+
+#[tokio::test]
+async fn slow_exports_hold_up_no_writer() {
+    const CONNECTIONS: u32 = 8;
+    let stalls_after_a_page = async |orders: Dep<dyn Orders>| {
+        let page = stream::once(async move { orders.page(0, PAGE_SIZE).await.map(|_| "page") });
+        Body::from_stream(page.chain(stream::pending()))
+    };
+    let routes = Router::new().route("/test", get(stalls_after_a_page));
+    let service = Service::start(CONNECTIONS, routes).await;
+    let mut exports = Vec::new();
+    for _ in 0..CONNECTIONS {
+        let mut export = service.client("a").send(Method::GET, "/test", "").await.unwrap();
+        export.frame().await.unwrap().unwrap();
+        exports.push(export);
+    }
+    assert_eq!(service.client("a").post("/orders", TEA).await.unwrap().status, 201);
 }
