@@ -12,6 +12,7 @@ pub mod checked;
 mod extract;
 mod nesting;
 mod request;
+mod responders;
 mod stream;
 #[cfg(feature = "tower")]
 pub mod tower;

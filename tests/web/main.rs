@@ -1,5 +1,9 @@
 //! The tower layer, and the axum and actix-web integrations.
 
+mod accounts;
+#[cfg(feature = "actix-web")]
+mod accounts_actix;
+mod accounts_axum;
 #[cfg(feature = "actix-web")]
 mod actix;
 mod allocations;

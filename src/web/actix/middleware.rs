@@ -1,15 +1,17 @@
 //! The middleware's options, and the start of a request.
 
-use super::response::{Rejected, fail, finish};
+use super::response::{fail, finish, reject};
 use super::{LocalFuture, payload};
 use crate::web::SHUTTING_DOWN;
 use crate::web::nesting::Hidden;
 use crate::web::request::{RequestScope, Settings, unless_any_error, unless_server_error};
+use crate::web::responders::Responders;
 use crate::{Container, Outcome, Scope};
 use actix_web::body::MessageBody;
 use actix_web::dev::{Service, ServiceRequest, ServiceResponse, Transform, forward_ready};
 use actix_web::error::ErrorServiceUnavailable;
 use actix_web::{Error, HttpMessage, HttpRequest, HttpResponse};
+use std::borrow::Cow;
 use std::fmt;
 use std::future::{Ready, ready};
 use std::sync::Arc;
@@ -21,6 +23,7 @@ type OutcomeRule = dyn Fn(&HttpResponse) -> Outcome + Send + Sync;
 #[derive(Clone)]
 pub(super) struct Rules {
     inputs: Vec<Arc<Inputs>>,
+    pub(super) responders: Option<Responders<HttpResponse>>,
     pub(super) outcome: Arc<OutcomeRule>,
 }
 
@@ -66,6 +69,7 @@ impl ScopeMiddleware {
     pub fn new(container: Container) -> Self {
         let rules = Rules {
             inputs: Vec::new(),
+            responders: None,
             outcome: Arc::new(|response| unless_server_error(response.status().as_u16())),
         };
         Self(Arc::new(Settings { container, close_timeout: None, rules }))
@@ -80,6 +84,32 @@ impl ScopeMiddleware {
         fill: impl Fn(&HttpRequest, &Scope) -> Result<(), Error> + Send + Sync + 'static,
     ) -> Self {
         Arc::make_mut(&mut self.0).rules.inputs.push(Arc::new(fill));
+        self
+    }
+
+    /// Answers with `respond` when a service cannot be made because of an `E`. It returns an
+    /// `HttpResponse` or an actix-web `Error`.
+    ///
+    /// `E` is found at any depth of the graph, and of the error's source chain. The error does not
+    /// go to the hook, and the scope ends as a failure. This covers extractors,
+    /// [`inputs`](Self::inputs), a `ResolveError` that a handler returns, and middleware further in.
+    /// If several rules match, the one for the outermost error answers.
+    ///
+    /// ```
+    /// use actix_web::error::ErrorBadRequest;
+    /// use std::num::ParseIntError;
+    ///
+    /// # let container = slotwire::Container::builder().build()?;
+    /// let scopes = slotwire::actix::ScopeMiddleware::transactional(container)
+    ///     .respond_to(|error: &ParseIntError| ErrorBadRequest(error.clone()));
+    /// # Ok::<(), slotwire::BuildError>(())
+    /// ```
+    pub fn respond_to<E: std::error::Error + 'static, R: Into<HttpResponse>>(
+        mut self,
+        respond: impl Fn(&E) -> R + Send + Sync + 'static,
+    ) -> Self {
+        let responders = &mut Arc::make_mut(&mut self.0).rules.responders;
+        Responders::add(responders, move |error: &E| respond(error).into());
         self
     }
 
@@ -149,16 +179,16 @@ where
         let outer = Outer::of(request.request());
         let hidden = outer.scope.clone().map(|scope| Hidden::with(outer.hidden.as_ref(), scope));
         let parent = hidden.as_ref().and_then(|hidden| hidden.parent_in(&self.settings.container));
-        let mut scope = RequestScope::open(&self.settings, parent);
+        let mut settings = Cow::Borrowed(&self.settings);
+        if let Some(inherited) = &outer.responders {
+            Responders::extend(&mut Arc::make_mut(settings.to_mut()).rules.responders, inherited);
+        }
+        let mut scope = RequestScope::open(&settings, parent);
         if let Err(error) = prepare(request.request(), &scope) {
-            return Box::pin(async move {
-                fail(&error, scope).await;
-                let mut response = request.error_response(error);
-                response.response_mut().extensions_mut().insert(Rejected);
-                Ok(response)
-            });
+            return Box::pin(async move { Ok(request.into_response(reject(error, scope).await)) });
         }
         put(request.request(), hidden);
+        put(request.request(), scope.rules().responders.clone());
         scope.upload = payload::watch(&mut request);
         let handler = self.inner.call(request);
         Box::pin(async move {
@@ -169,10 +199,7 @@ where
                     let response = finish(&request, response, scope).await;
                     Ok(ServiceResponse::new(request, response))
                 }
-                Err(error) => {
-                    fail(&error, scope).await;
-                    Err(error)
-                }
+                Err(error) => Err(fail(error, scope).await),
             }
         })
     }
@@ -189,12 +216,17 @@ fn prepare(request: &HttpRequest, owner: &RequestScope<Rules>) -> Result<(), Err
 struct Outer {
     scope: Option<Scope>,
     hidden: Option<Hidden>,
+    responders: Option<Responders<HttpResponse>>,
 }
 
 impl Outer {
     fn of(request: &HttpRequest) -> Self {
         let extensions = request.extensions();
-        Self { scope: extensions.get().cloned(), hidden: extensions.get().cloned() }
+        Self {
+            scope: extensions.get().cloned(),
+            hidden: extensions.get().cloned(),
+            responders: extensions.get().cloned(),
+        }
     }
 
     /// The request outlives its response. Outer middleware must find its own scope there, and a
@@ -202,6 +234,7 @@ impl Outer {
     fn restore(self, request: &HttpRequest) {
         put(request, self.scope);
         put(request, self.hidden);
+        put(request, self.responders);
     }
 }
 

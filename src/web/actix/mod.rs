@@ -1,10 +1,14 @@
 //! A scope per request in actix-web, and services as extractors. Needs the `actix-web` feature.
 //!
 //! Behind a [`ScopeMiddleware`], a handler can take [`Dep<T>`](crate::Dep),
-//! [`Named<N, Dep<T>>`](crate::Named) and [`Scope`](crate::Scope). A service that cannot be
-//! resolved gives a 500 that names no type, and the error goes to the
+//! [`Named<N, Dep<T>>`](crate::Named), [`Inject<P>`], [`Provide<E>`] and [`Scope`](crate::Scope). A
+//! service that cannot be resolved gives a 500 that names no type, and the error goes to the
 //! [hook](crate::Builder::on_error). So does a [`ResolveError`](crate::ResolveError) that a handler
-//! returns. [`checked!`] finds unregistered services at start-up.
+//! returns. [`ScopeMiddleware::respond_to`] makes exceptions, and [`checked!`] finds unregistered
+//! services at start-up.
+//!
+//! For an optional service, take `Inject<Option<Dep<T>>>`. actix-web makes a bare `Option` `None`
+//! on any error, a failed constructor included.
 //!
 //! Under [`ScopeMiddleware::transactional`]:
 //!
@@ -41,10 +45,12 @@
 mod body;
 mod extractors;
 mod middleware;
+mod order;
 mod payload;
 mod response;
 
 pub use super::checked::UnservedHandler;
+pub use super::extract::{Inject, Provide};
 #[doc(inline)]
 pub use crate::__checked as checked;
 pub use middleware::ScopeMiddleware;

@@ -50,8 +50,9 @@ impl<F, E> ScopeFuture<F, E> {
         scope: RequestScope<Rules>,
     ) -> Self {
         let mut response = rejection.into_http();
-        report_carried_error(response.extensions_mut(), &scope);
-        let answer = Some((Ok(refusal(response, asked.is_grpc)), Outcome::Failure));
+        let rejection = answer_or_report(response.extensions_mut(), &scope);
+        let answer = refusal(rejection.unwrap_or_else(|| response.into()), asked.is_grpc);
+        let answer = Some((Ok(answer), Outcome::Failure));
         Self { handler: None, asked, answer, scope: Some(scope) }
     }
 }
@@ -101,7 +102,7 @@ where
         let response = match verdict {
             Verdict::Stands => response,
             Verdict::Void => {
-                refusal(Rejection::internal_error().into_http(), grpc::is_grpc(response.headers()))
+                refusal(Rejection::internal_error(), grpc::is_grpc(response.headers()))
             }
         };
         Poll::Ready(Ok(response.map(ScopeBody::finished)))
@@ -114,14 +115,22 @@ fn overrule(
     asked: Asked,
     scope: &RequestScope<Rules>,
 ) -> Option<Response<Finished>> {
-    report_carried_error(&mut head.extensions, scope);
+    if let Some(rejection) = answer_or_report(&mut head.extensions, scope) {
+        return Some(refusal(rejection, asked.is_grpc));
+    }
+    if asked.is_grpc
+        && !grpc::is_grpc(&head.headers)
+        && let Some(Rejected { message }) = head.extensions.remove()
+    {
+        return Some(refusal(Response::from_parts(head.clone(), message).into(), true));
+    }
     if !scope.has_broken_upload() {
         return None;
     }
-    head.extensions.insert(Rejected);
+    head.extensions.get_or_insert_default::<Rejected>();
     let is_misleading = head.status.as_u16() < 400
         && grpc::status(&head.headers).is_none_or(|code| code == grpc::OK);
-    let rejection = || Rejection::new(StatusCode::BAD_REQUEST, BROKEN_UPLOAD).into_http();
+    let rejection = || Rejection::new(StatusCode::BAD_REQUEST, BROKEN_UPLOAD);
     is_misleading.then(|| refusal(rejection(), asked.is_grpc))
 }
 
@@ -133,15 +142,19 @@ fn outcome_of(head: &response::Parts, scope: &RequestScope<Rules>) -> Outcome {
 }
 
 /// A response of the layer's own, in the protocol of the call.
-fn refusal(mut response: Response<Bytes>, is_grpc: bool) -> Response<Finished> {
-    response.extensions_mut().insert(Rejected);
+fn refusal(rejection: Rejection, is_grpc: bool) -> Response<Finished> {
+    let response = rejection.marked().into_http();
     if is_grpc { grpc::from_http(response) } else { response }.map(Finished::Data)
 }
 
-fn report_carried_error(extensions: &mut Extensions, scope: &RequestScope<Rules>) {
-    if let Some(Unreported(error)) = extensions.remove() {
+/// Deals with the error that a response carries, if it carries one.
+fn answer_or_report(extensions: &mut Extensions, scope: &RequestScope<Rules>) -> Option<Rejection> {
+    let Unreported(error) = extensions.remove()?;
+    let answer = scope.rules().responders.as_ref().and_then(|rules| rules.answer(&*error));
+    if answer.is_none() {
         scope.report(&*error);
     }
+    answer
 }
 
 impl<F, E> fmt::Debug for ScopeFuture<F, E> {

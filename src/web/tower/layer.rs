@@ -9,11 +9,13 @@ use super::{BoxError, grpc};
 use crate::web::SHUTTING_DOWN;
 use crate::web::nesting::Hidden;
 use crate::web::request::{self as scopes, RequestScope, Settings, success_if};
+use crate::web::responders::Responders;
 use crate::web::upload::Upload;
 use crate::{Container, Outcome, Scope};
 use bytes::Bytes;
 use http::{HeaderMap, Request, Response, StatusCode, request, response};
 use http_body::Body;
+use std::error::Error;
 use std::fmt;
 use std::sync::Arc;
 use std::task::{Context, Poll};
@@ -27,6 +29,7 @@ type Inputs = dyn Fn(&request::Parts, &Scope) -> Result<(), Rejection> + Send + 
 pub(super) struct Rules {
     inputs: Vec<Arc<Inputs>>,
     pub(super) outcome: Arc<dyn Fn(&response::Parts) -> Outcome + Send + Sync>,
+    pub(super) responders: Option<Responders<Rejection>>,
     grpc_outcome: Arc<dyn Fn(i32) -> Outcome + Send + Sync>,
 }
 
@@ -82,6 +85,7 @@ impl ScopeLayer {
         let rules = Rules {
             inputs: Vec::new(),
             outcome: Arc::new(|response| scopes::unless_server_error(response.status.as_u16())),
+            responders: None,
             grpc_outcome: Arc::new(|code| success_if(code == grpc::OK)),
         };
         Self(Arc::new(Settings { container, close_timeout: None, rules }))
@@ -90,13 +94,39 @@ impl ScopeLayer {
     /// Runs `fill` before the inner service, to [provide](Scope::provide) the scope's inputs.
     ///
     /// Its error answers the request, and the scope ends as a failure. Several run in the order
-    /// they were added. What must be awaited belongs in an async constructor, or in an outer layer
-    /// that leaves its result in the request's extensions.
+    /// they were added. What must be awaited belongs in an async constructor, or in an extractor
+    /// that `slotwire::axum::Provide` runs.
     pub fn inputs(
         mut self,
         fill: impl Fn(&request::Parts, &Scope) -> Result<(), Rejection> + Send + Sync + 'static,
     ) -> Self {
         Arc::make_mut(&mut self.0).rules.inputs.push(Arc::new(fill));
+        self
+    }
+
+    /// Answers with `respond` when a service cannot be made because of an `E`.
+    ///
+    /// `E` is found at any depth of the graph, and of the error's [`source`](Error::source) chain.
+    /// The error does not go to the hook, and the scope ends as a failure. This covers extractors,
+    /// [`inputs`](Self::inputs), a `ResolveError` that a handler returns, and layers further in. If
+    /// several rules match, the one for the outermost error answers.
+    ///
+    /// ```
+    /// use http::StatusCode;
+    /// use slotwire::tower::{Rejection, ScopeLayer};
+    /// use std::num::ParseIntError;
+    ///
+    /// # let container = slotwire::Container::builder().build()?;
+    /// let layer = ScopeLayer::transactional(container).respond_to(|error: &ParseIntError| {
+    ///     Rejection::new(StatusCode::BAD_REQUEST, error.to_string())
+    /// });
+    /// # Ok::<(), slotwire::BuildError>(())
+    /// ```
+    pub fn respond_to<E: Error + 'static>(
+        mut self,
+        respond: impl Fn(&E) -> Rejection + Send + Sync + 'static,
+    ) -> Self {
+        Responders::add(&mut Arc::make_mut(&mut self.0).rules.responders, respond);
         self
     }
 
@@ -130,7 +160,11 @@ impl ScopeLayer {
             return RequestScope::open(&self.0, None);
         };
         let hidden = Hidden::with(head.extensions.get(), outer.clone());
-        let mut scope = RequestScope::open(&self.0, hidden.parent_in(&self.0.container));
+        let mut settings = self.0.clone();
+        if let Some(inherited) = head.extensions.get() {
+            Responders::extend(&mut Arc::make_mut(&mut settings).rules.responders, inherited);
+        }
+        let mut scope = RequestScope::open(&settings, hidden.parent_in(&self.0.container));
         scope.upload = head.extensions.get::<Upload>().cloned();
         head.extensions.insert(hidden);
         scope
@@ -208,5 +242,8 @@ fn prepare(head: &mut request::Parts, request: &RequestScope<Rules>) -> Result<(
     let scope = request.scope().ok_or_else(unavailable)?;
     request.rules().inputs.iter().try_for_each(|fill| fill(head, scope))?;
     head.extensions.insert(scope.clone());
+    if let Some(responders) = &request.rules().responders {
+        head.extensions.insert(responders.clone());
+    }
     Ok(())
 }

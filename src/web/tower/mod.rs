@@ -34,6 +34,8 @@ mod transactional;
 pub use body::ScopeBody;
 pub use future::ScopeFuture;
 pub use layer::{ScopeLayer, ScopeService};
+#[cfg(feature = "axum")]
+pub(super) use rejection::Rejected;
 pub use rejection::Rejection;
 pub use request_body::RequestBody;
 pub use transactional::{TransactionalLayer, TransactionalService};

@@ -8,7 +8,8 @@ use std::sync::Arc;
 /// The answer to a request that does not reach its handler.
 ///
 /// A [`ResolveError`] converts into a 500 that names no type, and goes to the
-/// [hook](crate::Builder::on_error). A whole [`Response`] converts too, for when it needs headers.
+/// [hook](crate::Builder::on_error), unless the layer [responds to](super::ScopeLayer::respond_to)
+/// it. A whole [`Response`] converts too, for when it needs headers.
 /// A gRPC call that the layer rejects gets the nearest status, such as `UNAUTHENTICATED` for a 401.
 ///
 /// ```
@@ -28,8 +29,11 @@ pub struct Rejection(Box<Response<Bytes>>);
 pub(super) struct Unreported(pub(super) Arc<ResolveError>);
 
 /// Marks a response as a failure, for every layer that it passes and whatever their rules.
-#[derive(Clone)]
-pub(super) struct Rejected;
+#[derive(Clone, Default)]
+pub(in crate::web) struct Rejected {
+    /// What to tell a gRPC client, who cannot read the response's body.
+    pub(super) message: Bytes,
+}
 
 impl Rejection {
     /// A plain-text response.
@@ -41,7 +45,13 @@ impl Rejection {
         response.into()
     }
 
-    pub(super) fn internal_error() -> Self {
+    pub(in crate::web) fn marked(mut self) -> Self {
+        let message = self.0.body().clone();
+        self.0.extensions_mut().insert(Rejected { message });
+        self
+    }
+
+    pub(in crate::web) fn internal_error() -> Self {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, INTERNAL_ERROR)
     }
 

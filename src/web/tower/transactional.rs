@@ -6,6 +6,7 @@ use crate::{Outcome, Scope};
 use bytes::Bytes;
 use http::{Request, Response, request, response};
 use http_body::Body;
+use std::error::Error;
 use std::task::{Context, Poll};
 use std::time::Duration;
 use tower_layer::Layer;
@@ -38,6 +39,14 @@ impl TransactionalLayer {
         fill: impl Fn(&request::Parts, &Scope) -> Result<(), Rejection> + Send + Sync + 'static,
     ) -> Self {
         Self(self.0.inputs(fill))
+    }
+
+    /// Makes a constructor's error `E` the response, as [`ScopeLayer::respond_to`] does.
+    pub fn respond_to<E: Error + 'static>(
+        self,
+        respond: impl Fn(&E) -> Rejection + Send + Sync + 'static,
+    ) -> Self {
+        Self(self.0.respond_to(respond))
     }
 
     /// Replaces the rule that a response is a success if its status is below 400.

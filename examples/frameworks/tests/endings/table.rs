@@ -238,7 +238,7 @@ fn interrupted() -> Vec<Row> {
 
 fn uploads() -> Vec<Row> {
     let reads = |name, wires| Row { handler: &[Cue, ReadUpload], ..row(name, wires) };
-    let in_stream = Body::Streamed(&[Data("one"), Cue, ReadUpload]);
+    let in_stream = Body::Streamed(&[Data("one"), Pause, Cue, ReadUpload]);
     let endings = [
         Row { status: 400, ..reads("a broken upload, answered with a 400", HTTP) },
         reads("a broken upload that the handler ignores", HTTP),

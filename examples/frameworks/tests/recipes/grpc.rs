@@ -1,11 +1,17 @@
 use crate::{book_of, listen};
+use axum::{http::StatusCode, middleware::from_extractor};
 use frameworks::grpc::recorder_client::RecorderClient;
 use frameworks::grpc::{self, Entry, Receipt};
 use frameworks::ledger::{self, Book};
 use futures_util::stream;
 use slotwire::Outcome::Failure;
+use slotwire::tower::{Rejection, ScopeLayer};
+use slotwire::{Container, Dep};
 use std::net::SocketAddr;
+use std::num::ParseIntError;
 use tokio::sync::{mpsc, watch};
+use tonic::service::Routes;
+use tonic::transport::server::{Server, TcpIncoming};
 use tonic::transport::{Channel, Endpoint};
 use tonic::{Code, Request, Streaming};
 
@@ -118,4 +124,18 @@ async fn a_client_that_vanishes_in_mid_stream_commits_nothing() {
     client.await.unwrap();
     let book = book.wait_for(|book| !book.outcomes.is_empty()).await.unwrap();
     assert!(book.entries.is_empty(), "{book:?}");
+}
+
+#[tokio::test]
+async fn an_async_constructors_error_reaches_the_client_as_a_status() {
+    let mut services = Container::builder();
+    services.async_scoped(async || "nobody".parse::<u8>());
+    let scopes = ScopeLayer::transactional(services.build().unwrap())
+        .respond_to(|_: &ParseIntError| Rejection::new(StatusCode::UNAUTHORIZED, "who?"));
+    let (listener, address) = listen().await;
+    let mut server = Server::builder().layer(scopes).layer(from_extractor::<Dep<u8>>());
+    let server = server.add_routes(Routes::default());
+    tokio::spawn(server.serve_with_incoming(TcpIncoming::from(listener)));
+    let status = connect(address).await.record(entry("one")).await.unwrap_err();
+    assert_eq!((status.code(), status.message()), (Code::Unauthenticated, "who?"));
 }

@@ -4,7 +4,11 @@
 //! the types are known: method lookup tries `Service` for `Parameter<Dep<T>>` before it adds a
 //! reference and finds `Other`.
 
-use crate::{Container, Dep, Key, Name, Named, ResolveError, ResolveErrorKind};
+mod inputs;
+mod needs;
+
+use crate::{Container, ResolveError};
+use needs::{Extractor, Use};
 use std::any::type_name;
 use std::fmt;
 use std::marker::PhantomData;
@@ -13,9 +17,17 @@ use std::marker::PhantomData;
 /// [`UnservedHandler`] if not. No constructor runs, and neither does the handler.
 ///
 /// Use it where the routes are put together, so that a missing registration stops the program at
-/// start-up. It sees parameters of type `Dep<T>` and `Named<N, Dep<T>>`. It cannot see into an
-/// extractor of your own, or what a handler asks its `Scope` for. The handler must be a function
-/// or closure, which one under actix-web's `#[get]` no longer is.
+/// start-up.
+///
+/// | Parameter | Must have |
+/// |---|---|
+/// | `Dep<T>`, `Named<N, Dep<T>>` | exactly one service |
+/// | an `Option` of either | at most one |
+/// | `Inject` of those, or with `Arc<T>` or a `Vec` | the same, and `in_arc` for an `Arc` (not checked for a transient) |
+/// | `Provide<E>` | the input `E`, which no earlier parameter needs or provides |
+///
+/// It cannot see into an extractor of your own, or what a handler asks its `Scope` for. The handler
+/// must be a function or closure, which one under actix-web's `#[get]` no longer is.
 ///
 /// ```
 /// # #[cfg(feature = "axum")] {
@@ -49,7 +61,7 @@ macro_rules! __checked {
         let container: &$crate::Container = &$container;
         let handler = $handler;
         let parameters = $crate::__checked_support::Handler::parameters(&handler);
-        $crate::__checked_support::conclude(handler, [$(parameters.$position.check(container)),*])
+        $crate::__checked_support::conclude(container, handler, [$(parameters.$position.check(container)),*])
     }};
 }
 
@@ -70,10 +82,12 @@ macro_rules! __checked {
 pub struct UnservedHandler {
     handler: &'static str,
     errors: Vec<ResolveError>,
+    input_mistakes: Vec<String>,
 }
 
 impl UnservedHandler {
-    /// What each of those parameters would meet in a request. There is at least one.
+    /// What each of those parameters would meet in a request. It is empty only if all that is wrong
+    /// is a `Provide`, which the message explains.
     pub fn errors(&self) -> &[ResolveError] {
         &self.errors
     }
@@ -82,7 +96,8 @@ impl UnservedHandler {
 impl fmt::Display for UnservedHandler {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "the handler `{}` would fail every request:", self.handler)?;
-        self.errors.iter().try_for_each(|error| write!(f, "\n  - {error}"))
+        self.errors.iter().try_for_each(|error| write!(f, "\n  - {error}"))?;
+        self.input_mistakes.iter().try_for_each(|mistake| write!(f, "\n  - {mistake}"))
     }
 }
 
@@ -103,27 +118,18 @@ pub mod support {
     pub struct Parameter<P>(PhantomData<P>);
 
     pub trait Service {
-        fn check(self, container: &Container) -> Option<ResolveError>;
+        fn check(self, container: &Container) -> Use;
     }
 
-    impl<T: ?Sized + Send + Sync + 'static> Service for Parameter<Dep<T>> {
-        fn check(self, container: &Container) -> Option<ResolveError> {
-            use ResolveErrorKind::{Ambiguous, NotRegistered};
-            // A handle looks the service up and builds nothing.
-            container.handle::<T>().err().filter(|e| matches!(e.kind(), NotRegistered | Ambiguous))
-        }
-    }
-
-    impl<N: Name, T: ?Sized + Send + Sync + 'static> Service for Parameter<Named<N, Dep<T>>> {
-        fn check(self, container: &Container) -> Option<ResolveError> {
-            let is_missing = !container.is_registered(&Key::of::<T>().named(N::NAME));
-            is_missing.then(|| container.resolve_named::<T>(N::NAME).err()).flatten()
+    impl<P: Extractor> Service for Parameter<P> {
+        fn check(self, container: &Container) -> Use {
+            P::check(container)
         }
     }
 
     pub trait Other: Sized {
-        fn check(self, _: &Container) -> Option<ResolveError> {
-            None
+        fn check(self, _: &Container) -> Use {
+            Use::Unknown
         }
     }
 
@@ -157,13 +163,16 @@ pub mod support {
     handlers!([P1 P2 P3 P4 P5 P6 P7 P8 P9 P10 P11 P12 P13 P14 P15 P16] []);
 
     pub fn conclude<H>(
+        container: &Container,
         handler: H,
-        checks: [Option<ResolveError>; 16],
+        uses: [Use; 16],
     ) -> Result<H, UnservedHandler> {
-        let errors: Vec<_> = checks.into_iter().flatten().collect();
-        match errors.is_empty() {
+        let input_mistakes = inputs::mistakes(container, &uses);
+        let error_of = |parameter| if let Use::Takes(_, error) = parameter { error } else { None };
+        let errors: Vec<_> = uses.into_iter().filter_map(error_of).collect();
+        match errors.is_empty() && input_mistakes.is_empty() {
             true => Ok(handler),
-            false => Err(UnservedHandler { handler: type_name::<H>(), errors }),
+            false => Err(UnservedHandler { handler: type_name::<H>(), errors, input_mistakes }),
         }
     }
 }
