@@ -32,6 +32,28 @@ impl Client {
 
     /// Returns as soon as the head has arrived. Dropping the future or the body hangs up.
     pub async fn send(&self, method: Method, path: &str, json: &str) -> Result<Response<Incoming>> {
+        self.send_signed(("x-user", &self.user), method, path, json).await
+    }
+
+    /// Sends `token` in place of the user's name.
+    pub async fn call_with_token(
+        &self,
+        token: &str,
+        method: Method,
+        path: &str,
+        json: &str,
+    ) -> Result<Reply> {
+        let signature = ("authorization", &*format!("Bearer {token}"));
+        read(self.send_signed(signature, method, path, json).await?).await
+    }
+
+    async fn send_signed(
+        &self,
+        (header, value): (&str, &str),
+        method: Method,
+        path: &str,
+        json: &str,
+    ) -> Result<Response<Incoming>> {
         let socket = TokioIo::new(TcpStream::connect(self.address).await?);
         let (mut sender, connection) = hyper::client::conn::http1::handshake(socket).await?;
         tokio::spawn(connection);
@@ -40,7 +62,7 @@ impl Client {
             .uri(path)
             .header(HOST, self.address.to_string())
             .header(CONTENT_TYPE, "application/json")
-            .header("x-user", &self.user)
+            .header(header, value)
             .body(json.to_owned())?;
         Ok(sender.send_request(request).await?)
     }

@@ -43,6 +43,11 @@ impl Db {
         Ok(Self { pool, exports: limits.connect_lazy_with(options), journal })
     }
 
+    /// For a short query that is no part of a transaction.
+    pub fn pool(&self) -> &SqlitePool {
+        &self.pool
+    }
+
     pub async fn close(db: Dep<Self>) {
         db.exports.close().await;
         db.pool.close().await;

@@ -1,5 +1,6 @@
 //! An HTTP service on axum and SQLite, with one transaction per request. Start at [`wiring`].
 
+pub mod auth;
 pub mod client;
 pub mod database;
 pub mod journal;

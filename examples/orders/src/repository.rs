@@ -1,8 +1,9 @@
 //! What handlers know of storage. Nothing here commits: the scope's close does.
 
+use crate::auth::User;
 use crate::database::Tx;
 use crate::journal::Journal;
-use crate::request::{RequestId, User};
+use crate::request::RequestId;
 use anyhow::Result;
 use async_trait::async_trait;
 use serde::Serialize;

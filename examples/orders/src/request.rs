@@ -1,9 +1,12 @@
 //! What each request brings to its scope.
 
-use axum::http::StatusCode;
-use axum::http::request::Parts;
-use slotwire::Container;
-use slotwire::axum::{Rejection, ScopeLayer, TransactionalLayer};
+pub use crate::auth::User;
+
+use crate::auth::{Credentials, UnknownToken, unauthorized};
+use axum::Router;
+use axum::middleware::from_extractor;
+use slotwire::axum::{Provide, ScopeLayer};
+use slotwire::{Container, Dep};
 use std::fmt;
 use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::Duration;
@@ -16,24 +19,14 @@ impl fmt::Display for RequestId {
     }
 }
 
-pub struct User(pub String);
-
-pub fn scope_layer(container: Container) -> TransactionalLayer {
+/// Gives each request to `routes` a scope, and admits it only if it has a user.
+pub fn with_scopes(routes: Router, container: Container) -> Router {
     let next_id = AtomicI64::new(1);
-    ScopeLayer::transactional(container)
-        .inputs(move |request, scope| {
-            scope.provide(RequestId(next_id.fetch_add(1, Ordering::Relaxed)))?;
-            scope.provide(authenticate(request)?)?;
-            Ok(())
+    let scopes = ScopeLayer::transactional(container)
+        .inputs(move |_, scope| {
+            Ok(scope.provide(RequestId(next_id.fetch_add(1, Ordering::Relaxed)))?)
         })
-        .close_timeout(Duration::from_secs(30))
-}
-
-/// Believes the `x-user` header. Put real authentication here before you leave loopback.
-fn authenticate(request: &Parts) -> Result<User, Rejection> {
-    let name = request.headers.get("x-user").and_then(|name| str::from_utf8(name.as_bytes()).ok());
-    match name {
-        Some(name) if !name.is_empty() => Ok(User(name.into())),
-        _ => Err(Rejection::new(StatusCode::UNAUTHORIZED, "send your name in an x-user header")),
-    }
+        .respond_to(|error: &UnknownToken| unauthorized(error))
+        .close_timeout(Duration::from_secs(30));
+    routes.layer(from_extractor::<(Provide<Credentials>, Dep<User>)>()).layer(scopes)
 }

@@ -1,5 +1,7 @@
 //! The HTTP API.
 
+use crate::auth::User;
+use crate::database::Tx;
 use crate::prices::{Menu, PriceList};
 use crate::repository::{Order, Orders};
 use axum::body::Body;
@@ -23,7 +25,8 @@ pub fn api(container: &Container) -> Result<Router, UnservedHandler> {
     Ok(Router::new()
         .route("/orders", post(checked!(container, place_order)?))
         .route("/orders", get(checked!(container, list_orders)?))
-        .route("/prices", get(checked!(container, show_prices)?)))
+        .route("/prices", get(checked!(container, show_prices)?))
+        .route("/tokens", post(checked!(container, issue_token)?)))
 }
 
 #[derive(Deserialize)]
@@ -80,6 +83,15 @@ async fn list_orders(scope: Scope, orders: Dep<dyn Orders>) -> impl IntoResponse
 
 async fn show_prices(menu: Dep<Menu>) -> impl IntoResponse {
     ([(CONTENT_TYPE, "application/json")], menu.json.clone())
+}
+
+async fn issue_token(
+    scope: Scope,
+    user: Dep<User>,
+    tx: Dep<Tx>,
+) -> Result<(StatusCode, String), ApiError> {
+    let token = user.issue_token(&tx).await.map_err(|error| ApiError::internal(&scope, error))?;
+    Ok((StatusCode::CREATED, token))
 }
 
 enum ApiError {

@@ -14,3 +14,8 @@ CREATE TABLE IF NOT EXISTS lines (
 ) STRICT;
 
 CREATE INDEX IF NOT EXISTS lines_by_order ON lines (order_id);
+
+CREATE TABLE IF NOT EXISTS tokens (
+    token TEXT PRIMARY KEY,
+    user TEXT NOT NULL
+) STRICT;

@@ -1,6 +1,6 @@
 //! Starting, and stopping without losing a request.
 
-use crate::request::scope_layer;
+use crate::request::with_scopes;
 use anyhow::{Context, Result};
 use axum::Router;
 use slotwire::{Container, Ending, Outcome};
@@ -35,7 +35,7 @@ impl Server {
         };
         let address = listener.local_addr()?;
         let (stop, stopped) = oneshot::channel();
-        let serving = axum::serve(listener, routes.layer(scope_layer(container.clone())))
+        let serving = axum::serve(listener, with_scopes(routes, container.clone()))
             .with_graceful_shutdown(async { drop(stopped.await) });
         Ok(Self { address, container, stop, serving: tokio::spawn(serving.into_future()) })
     }

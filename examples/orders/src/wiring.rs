@@ -1,10 +1,11 @@
 //! Every service, and how long it lives.
 
+use crate::auth::{Credentials, User};
 use crate::database::{Db, DbConfig, Tx};
 use crate::journal::Journal;
 use crate::prices::{Menu, PriceFile, PriceList};
 use crate::repository::{Orders, SqlOrders};
-use crate::request::{RequestId, User};
+use crate::request::RequestId;
 use slotwire::{Builder, Container, interface};
 
 /// Returns the builder, so that a test can still replace a service.
@@ -24,7 +25,8 @@ pub fn services(database: DbConfig, prices: PriceFile, journal: Journal) -> Buil
     services.singleton(Menu::render);
 
     services.input::<RequestId>();
-    services.input::<User>();
+    services.input::<Credentials>();
+    services.async_scoped(User::load);
     services.scoped(Tx::new).async_finalizer_with(Tx::finish);
     services
         .scoped(SqlOrders::new)

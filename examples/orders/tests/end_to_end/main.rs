@@ -6,4 +6,5 @@ mod commands;
 mod lifecycle;
 mod price_files;
 mod service;
+mod tokens;
 mod transactions;
