@@ -92,8 +92,7 @@ impl Accounts {
         services.scoped(Mailbox);
         services.async_scoped(async |mailbox: Dep<Mailbox>| io::Result::Ok(Inbox(mailbox)));
         services.try_scoped(|member: Lazy<Member>| member.get().map(|_| Profile));
-        services.singleton(|| Noon).provides(interface!(dyn Clock));
-        services.singleton(|clock: Arc<dyn Clock>| clock.now());
+        services.singleton(|| Noon).provides(interface!(dyn Clock)).in_arc();
         Self { container: services.build().unwrap(), errors, outcomes }
     }
 

@@ -167,3 +167,15 @@ async fn a_handler_takes_optional_services_and_an_arc_of_a_trait() {
     assert_eq!(ask(&mut router, "/").await, (200, "true 12 12".into()));
     assert_eq!(accounts.take_errors(), [""; 0]);
 }
+
+#[tokio::test]
+async fn an_optional_input_is_none_unless_it_was_provided() {
+    let accounts = Accounts::new();
+    let whoami = async |token: Option<Dep<Token>>| token.map_or("nobody".into(), |t| t.0.clone());
+    let mut router = Router::new()
+        .route("/private", get(whoami).layer(from_extractor::<Provide<Token>>()))
+        .route("/public", get(whoami))
+        .layer(layer(&accounts));
+    assert_eq!(ask(&mut router, "/private?ada").await, (200, "ada".into()));
+    assert_eq!(ask(&mut router, "/public?ada").await, (200, "nobody".into()));
+}

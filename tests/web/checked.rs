@@ -79,9 +79,9 @@ fn an_arc_needs_a_service_that_is_kept_in_one_and_checking_that_builds_nothing()
     for (is_scoped, in_arc) in [(false, false), (false, true), (true, false), (true, true)] {
         let mut services = Container::builder();
         let noon = if is_scoped { services.scoped(never) } else { services.singleton(never) };
-        noon.provides(interface!(dyn Clock));
+        let noon = noon.provides(interface!(dyn Clock));
         if in_arc {
-            services.scoped(|clock: Arc<dyn Clock>| clock.now());
+            noon.in_arc();
         }
         let handler = async |_: Inject<Arc<Noon>>, _: Inject<Arc<dyn Clock>>, _: Clocks| ();
         let refusal = checked!(services.build().unwrap(), handler).err();
