@@ -1,8 +1,9 @@
 //! What handlers know of storage. Nothing here commits: the scope's close does.
 
+use crate::auth::User;
 use crate::database::Tx;
 use crate::journal::Journal;
-use crate::request::{RequestId, User};
+use crate::request::RequestId;
 use anyhow::Result;
 use async_trait::async_trait;
 use serde::Serialize;
@@ -79,7 +80,7 @@ impl Orders for SqlOrders {
             .bind(&self.user.0)
             .bind(after)
             .bind(limit)
-            .fetch_all(&mut *self.tx.connection().await?)
+            .fetch_all(&mut *self.tx.export_connection().await?)
             .await?;
         Ok(rows.into_iter().map(|(id, total_cents)| Order { id, total_cents }).collect())
     }
