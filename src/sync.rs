@@ -36,12 +36,3 @@ impl<T: Default> Default for Mutex<T> {
 /// Fixed keys: what is hashed is chosen by the programmer, and builds stay reproducible.
 pub(crate) type Map<K, V> =
     std::collections::HashMap<K, V, std::hash::BuildHasherDefault<MapHasher>>;
-
-/// Removes `key`, and gives memory back once a burst has passed.
-pub(crate) fn remove_and_shrink<V>(map: &mut Map<u64, V>, key: u64) -> Option<V> {
-    let removed = map.remove(&key);
-    if map.capacity() > 4 * map.len().max(64) {
-        map.shrink_to(2 * map.len());
-    }
-    removed
-}

@@ -298,7 +298,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     #[inline]
     fn room_for(&self, slot: SlotId, extent: &Extent) -> Room {
         let (step, cell) = self.0.contents.step(slot);
-        if step.recipe.is_some() || step.place != Place::Scope {
+        if step.place == Place::Scope && step.recipe.is_some() {
             let room = Room::spare(extent);
             room.label(self.0.block.id, slot, step.cell, step.has_finalizers);
             return room;

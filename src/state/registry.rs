@@ -10,7 +10,6 @@ use super::scope::{ScopeHandle, ScopeLink, ScopeState, SharedBlock};
 use super::singletons::Singletons;
 use super::version::Version;
 use crate::arena::{Contents, Guard};
-use crate::sync::remove_and_shrink;
 use std::sync::Arc;
 
 /// The contents of idle blocks. Drop them outside the lock.
@@ -53,7 +52,7 @@ fn scopes(children: Vec<Owner>) -> impl Iterator<Item = ScopeLink> {
 impl Root {
     /// Frees an idle block that the pool has no room for.
     pub(super) fn discard(&self, block: &SharedBlock) {
-        let listed = remove_and_shrink(&mut self.books.lock().blocks, block.id());
+        let listed = self.books.lock().blocks.remove(&block.id());
         let contents = Guard::new(block).evict();
         drop((listed, contents));
     }

@@ -9,7 +9,7 @@ use crate::arena::{Index, Node};
 use crate::error::CloseFailure;
 use crate::hooks::Hooks;
 use crate::plan::Plan;
-use crate::sync::{ArcSwapOption, AtomicBool, Map, Mutex, Ordering, OrderingWeak};
+use crate::sync::{ArcSwapOption, AtomicBool, Mutex, Ordering, OrderingWeak};
 use crossbeam::utils::CachePadded;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -46,7 +46,7 @@ pub(crate) struct Books {
     pub(crate) instances: BTreeMap<u64, Node>,
     last_serial: u64,
     /// The blocks of the current version, idle or not, by id.
-    pub(super) blocks: Map<u64, SharedBlock>,
+    pub(super) blocks: BTreeMap<u64, SharedBlock>,
     pub(super) refuses_new_scopes: bool,
     pub(crate) versions: Versions,
 }
