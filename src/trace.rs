@@ -72,6 +72,26 @@ impl Span {
     }
 }
 
+/// A span that is made on first use.
+#[derive(Default)]
+pub(crate) struct LateSpan {
+    span: Span,
+    #[cfg(feature = "tracing")]
+    is_made: bool,
+}
+
+impl LateSpan {
+    #[inline(always)]
+    #[cfg_attr(not(feature = "tracing"), allow(unused_variables))]
+    pub(crate) fn get_or_make(&mut self, make: impl FnOnce() -> Span) -> &mut Span {
+        #[cfg(feature = "tracing")]
+        if !std::mem::replace(&mut self.is_made, true) {
+            self.span = make();
+        }
+        &mut self.span
+    }
+}
+
 #[cfg(feature = "tracing")]
 impl Drop for Span {
     #[inline]

@@ -190,7 +190,7 @@ impl Container {
 
     /// Like [`close`](Self::close), with an outcome or a deadline. Returns how many scopes were open.
     pub fn close_with(self, ending: impl Into<Ending>) -> Result<usize, CloseError> {
-        let (mut close, open) = self.begin_close(ending.into(), false);
+        let (close, open) = self.begin_close(ending.into(), false);
         conclude(close.run(), open)
     }
 

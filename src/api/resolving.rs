@@ -23,16 +23,15 @@ pub(super) fn find<'a>(
     site: Option<Site<'a>>,
     shape: &Shape,
     slot: Option<SlotId>,
-) -> Result<Found<'a>, ResolveError> {
-    #[cold]
-    fn locate_slowly<'a>(
-        site: Option<Site<'a>>,
-        shape: &Shape,
-    ) -> Result<(Site<'a>, SlotId), ResolveError> {
-        locate(site, shape, None)
+) -> Found<'a> {
+    match site.zip(slot) {
+        Some((site, slot)) if site.scope.is_some_and(|cells| cells.table().step(slot).is_scoped()) => run::build(site, slot),
+        Some((site, slot)) => run::find(site, slot),
+        None => {
+            std::hint::cold_path();
+            locate(site, shape, None).map_or_else(Found::Failed, |(site, slot)| run::find(site, slot))
+        }
     }
-    let (site, slot) = site.zip(slot).map_or_else(|| locate_slowly(site, shape), Ok)?;
-    run::find(site, slot)
 }
 
 #[inline(always)]
@@ -58,7 +57,7 @@ macro_rules! resolving_methods {
             &self,
             shape: &$crate::arena::Shape,
             slot: Option<SlotId>,
-        ) -> Result<$crate::run::Found<'_>, $crate::ResolveError> {
+        ) -> $crate::run::Found<'_> {
             super::resolving::find(self.site(), shape, slot)
         }
 
@@ -74,7 +73,7 @@ macro_rules! resolving_methods {
                 Ok(service) => Ok(service),
                 Err(slot) => {
                     std::hint::cold_path();
-                    Ok(self.find($crate::arena::Shape::of::<T>(), slot)?.into_ref())
+                    self.find($crate::arena::Shape::of::<T>(), slot).into_ref()
                 }
             }
         }
@@ -89,7 +88,7 @@ macro_rules! resolving_methods {
             }
             let (site, slot) =
                 super::resolving::locate(self.site(), $crate::arena::Shape::of::<T>(), None)?;
-            Ok($crate::run::find_async(site, slot).await?.into_ref())
+            $crate::run::find_async(site, slot).await.into_ref()
         }
 
         /// Like [`get`](Self::get), and returns a share that borrows nothing.
@@ -106,7 +105,7 @@ macro_rules! resolving_methods {
         ) -> Result<$crate::Dep<T>, $crate::ResolveError> {
             let shape = $crate::arena::Shape::of::<T>();
             let (site, slot) = super::resolving::locate(self.site(), shape, None)?;
-            Ok($crate::Dep::from_node($crate::run::find_async(site, slot).await?.into_node()))
+            Ok($crate::Dep::from_node($crate::run::find_async(site, slot).await.into_node()?))
         }
 
         /// Like [`resolve`](Self::resolve), for the service registered under `name`.
@@ -125,7 +124,7 @@ macro_rules! resolving_methods {
         ) -> Result<$crate::Dep<T>, $crate::ResolveError> {
             let shape = $crate::arena::Shape::of::<T>();
             let (site, slot) = super::resolving::locate(self.site(), shape, Some(name))?;
-            Ok($crate::Dep::from_node($crate::run::find_async(site, slot).await?.into_node()))
+            Ok($crate::Dep::from_node($crate::run::find_async(site, slot).await.into_node()?))
         }
 
         /// Makes the transient `T` and returns it by value, with no allocation.

@@ -12,9 +12,11 @@ use crate::state::{self, Root, RootLink, ScopeHandle, Site};
 use std::error::Error;
 use std::fmt;
 use std::future::poll_fn;
+use std::mem;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::pin::Pin;
 use std::sync::{Arc, Weak};
+use std::task::{Context, Poll};
 
 /// One unit of work, such as a request. It owns its scoped services and its inputs.
 ///
@@ -51,8 +53,9 @@ impl Scope {
     resolving_methods!();
 
     /// Supplies an [input](crate::Builder::input). Each scope may do so once per input.
+    #[inline]
     pub fn provide<T: Send + Sync + 'static>(&self, value: T) -> Result<(), ResolveError> {
-        run::provide(&self.0, None, value)
+        run::provide_unnamed(&self.0, value)
     }
 
     /// Like [`provide`](Self::provide), for the input declared under `name`.
@@ -132,6 +135,7 @@ impl Scope {
     }
 
     /// Like [`close`](Self::close), and waits for async finalizers and running constructors.
+    #[inline]
     pub fn close_async(
         self,
     ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
@@ -143,25 +147,27 @@ impl Scope {
     pub fn close_with(self, ending: impl Into<Ending>) -> Result<(), CloseError> {
         #[inline(never)]
         fn close(scope: ScopeHandle, ending: &Ending) -> Result<(), CloseError> {
-            let mut close = Close::done();
-            close::begin_scope(scope, ending, &mut close)?;
-            close.run()
+            close::begin_scope(scope, ending)?.run()
         }
         close(self.0, &ending.into())
     }
 
     /// Like [`close_async`](Self::close_async), with an outcome or a deadline.
+    #[inline]
     pub fn close_async_with(
         self,
         ending: impl Into<Ending>,
     ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
         let (mut scope, ending, mut close) = (Some(self.0), ending.into(), Close::done());
-        poll_fn(move |cx| {
+        #[inline(never)]
+        fn poll(scope: &mut Option<ScopeHandle>, ending: &Ending, close: &mut Close, cx: &mut Context<'_>) -> Poll<Result<(), CloseError>> {
             if let Some(scope) = scope.take() {
-                close::begin_scope(scope, &ending, &mut close)?;
+                // The old one is done, and has nothing to drop.
+                mem::forget(mem::replace(close, close::begin_scope(scope, ending)?));
             }
-            Pin::new(&mut close).poll(cx)
-        })
+            Pin::new(close).poll(cx)
+        }
+        poll_fn(move |cx| poll(&mut scope, &ending, &mut close, cx))
     }
 }
 

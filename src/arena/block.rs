@@ -13,9 +13,13 @@ use super::cells::Contents;
 use super::node::{Header, NodeRef};
 use crate::key::SlotId;
 use crate::sync::{AtomicBool, Ordering, OrderingArc as Arc, UnsafeCell, back_off};
+use std::cell::Cell;
 use std::mem::{self, ManuallyDrop};
 use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
+
+const HANDLE: u64 = 2;
+const OPEN: u64 = 1;
 
 /// The state that the rest of the crate keeps under a block's lock.
 pub(crate) trait Tenant: Default + Send + 'static {
@@ -23,6 +27,9 @@ pub(crate) trait Tenant: Default + Send + 'static {
     type Owner: Send + Sync;
     /// What a block holds along with its cells.
     type Context: Send + Sync;
+
+    /// Whether a program must stop after each step.
+    fn is_watched(&self) -> bool;
 
     /// Receives a handle that was about to be dropped as the last one.
     fn last_handle(handle: Handle<Self>);
@@ -36,13 +43,16 @@ pub(crate) struct Block<S: Tenant> {
     /// Never repeats, so a node cannot be mistaken for another block's.
     pub(super) id: u64,
     owner: S::Owner,
+    /// What `Arc::into_raw` gave, since a reference cannot reach the count. Set before it is shared.
+    own: Cell<*const Self>,
     epoch: UnsafeCell<u64>,
     pub(super) books: UnsafeCell<Books<S>>,
     contents: UnsafeCell<Option<Contents<S>>>,
 }
 
 pub(super) struct Books<S> {
-    pub(super) handles: u64,
+    /// In units of [`HANDLE`], plus [`OPEN`] while `is_open` is set.
+    handles: u64,
     /// The newest node that the scope owns. The rest follow through `next`.
     pub(super) top: Option<NonNull<Header>>,
     state: S,
@@ -75,6 +85,17 @@ impl<S: Tenant> Block<S> {
     pub(super) unsafe fn contents(&self) -> Option<&Contents<S>> {
         // SAFETY: the caller's promise.
         self.contents.with(|contents| unsafe { (*contents).as_ref() })
+    }
+
+    /// # Safety
+    /// This reference was made from a handle, which is still alive.
+    #[inline]
+    pub(super) unsafe fn share_from_handle(&self) -> (Arc<Self>, u64) {
+        // SAFETY: (2). The count is only borrowed, and `own` is where the `Arc` put the block.
+        unsafe {
+            let borrowed = ManuallyDrop::new(Arc::from_raw(self.own.get()));
+            (Arc::clone(&borrowed), self.epoch.with(|epoch| *epoch))
+        }
     }
 
     #[cold]
@@ -171,7 +192,7 @@ impl<B: ToBlock> Guard<B> {
 
     #[inline(always)]
     pub(crate) fn is_open(&self) -> bool {
-        self.0.block().is_open()
+        self.books().handles & OPEN != 0
     }
 
     /// Whether the block holds no scope.
@@ -190,13 +211,14 @@ impl<B: ToBlock> Guard<B> {
     #[inline(always)]
     pub(crate) fn seal(&mut self) {
         self.0.block().is_open.store(false, Ordering::Relaxed);
+        self.books_mut().handles &= !OPEN;
     }
 
     /// The instance in the slot's cell, if the scope is open.
     #[inline]
     pub(crate) fn peek_if_open(&self, slot: SlotId) -> Option<NodeRef<'_>> {
         // SAFETY: the lock is held. No node is released while the scope is open, as it stays.
-        unsafe { self.0.block().contents().filter(|_| self.is_open())?.peek(slot) }
+        unsafe { self.0.block().contents().filter(|_| self.is_open())?.step(slot).1.get() }
     }
 
     /// Takes an idle block's contents, so that it keeps nothing alive and never opens again.
@@ -235,7 +257,7 @@ impl<S: Tenant> Guard<&Arc<Block<S>>> {
     #[inline]
     pub(crate) fn upgrade(&mut self) -> Option<Handle<S>> {
         self.is_open().then(|| {
-            self.books_mut().handles += 1;
+            self.books_mut().handles += HANDLE;
             // SAFETY: `Arc::as_ptr` is never null. By (3), the handles own their count already.
             Handle(unsafe { NonNull::new_unchecked(Arc::as_ptr(self.0).cast_mut()) })
         })
@@ -251,7 +273,7 @@ impl<S: Tenant> Guard<Handle<S>> {
     /// Whether the close has begun, and this handle is all that can reach the instances.
     #[inline(always)]
     pub(crate) fn is_sole(&self) -> bool {
-        self.books().handles == 1 && !self.is_open()
+        self.books().handles == HANDLE
     }
 
     /// Whether the scope owns no instance.
@@ -296,15 +318,18 @@ impl<S: Tenant> Handle<S> {
     /// A scope in a new block. With no contents it is closed.
     pub(crate) fn new(owner: S::Owner, contents: Option<Contents<S>>, state: S) -> Self {
         static LAST_ID: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
-        Self::first(Arc::new(Block {
+        let handle = Self::first(Arc::new(Block {
             is_locked: AtomicBool::new(false),
             is_open: AtomicBool::new(contents.is_some()),
             id: LAST_ID.fetch_add(1, Ordering::Relaxed) + 1,
             owner,
+            own: Cell::new(ptr::null()),
             epoch: UnsafeCell::new(0),
-            books: UnsafeCell::new(Books { handles: 1, top: None, state }),
+            books: UnsafeCell::new(Books { handles: HANDLE | u64::from(contents.is_some()), top: None, state }),
             contents: UnsafeCell::new(contents),
-        }))
+        }));
+        handle.own.set(handle.0.as_ptr());
+        handle
     }
 
     #[inline(always)]
@@ -322,23 +347,17 @@ impl<S: Tenant> Handle<S> {
             drop(guard);
             return None;
         }
-        guard.books_mut().handles = 1;
+        guard.books_mut().handles = HANDLE | OPEN;
         block.is_open.store(true, Ordering::Relaxed);
         mem::forget(guard);
         Some(Guard(Self::first(block)))
     }
 
-    /// Keeps the block in memory, and nothing else.
+    /// Keeps the block in memory, and nothing else. Also returns its epoch.
     #[inline]
-    pub(crate) fn share_block(&self) -> Arc<Block<S>> {
-        // SAFETY: (2). The count is only borrowed.
-        Arc::clone(&ManuallyDrop::new(unsafe { Arc::from_raw(self.0.as_ptr()) }))
-    }
-
-    #[inline]
-    pub(crate) fn epoch(&self) -> u64 {
-        // SAFETY: (2).
-        self.epoch.with(|epoch| unsafe { *epoch })
+    pub(crate) fn share_block(&self) -> (Arc<Block<S>>, u64) {
+        // SAFETY: this is a handle.
+        unsafe { self.share_from_handle() }
     }
 
     /// `None` for a scope that was never open.
@@ -362,7 +381,7 @@ impl<S: Tenant> Deref for Handle<S> {
 impl<S: Tenant> Clone for Handle<S> {
     #[inline]
     fn clone(&self) -> Self {
-        Guard::new(&**self).books_mut().handles += 1;
+        Guard::new(&**self).books_mut().handles += HANDLE;
         Self(self.0)
     }
 }
@@ -371,8 +390,8 @@ impl<S: Tenant> Drop for Handle<S> {
     #[inline]
     fn drop(&mut self) {
         let mut guard = Guard::new(&**self);
-        if guard.books().handles > 1 {
-            guard.books_mut().handles -= 1;
+        if guard.books().handles > HANDLE | OPEN {
+            guard.books_mut().handles -= HANDLE;
             // Others may free the block from this store on, so no reference to it is in use.
             mem::forget(guard);
             // SAFETY: the block lives until the lock is released. Pairs with `Guard::new`.

@@ -36,24 +36,34 @@ impl Form {
     pub(super) const fn of<T: Send + Sync + 'static>() -> Self {
         Self { drop: drop_of::<T>(), shape: Shape::of::<T>() }
     }
+
+    /// Writes the part of the header that describes a value of this form at `value`.
+    ///
+    /// # Safety
+    /// The caller owns `room`, which holds no other value.
+    #[inline(always)]
+    pub(super) unsafe fn furnish(&self, room: NonNull<Header>, value: *mut u8) {
+        let header = room.as_ptr();
+        // SAFETY: the caller's promise.
+        unsafe {
+            ((*header).drop, (*header).shape, (*header).arc) = (self.drop, self.shape, INLINE);
+            point_to(room, value);
+        }
+    }
+}
+
+/// # Safety
+/// The caller owns `node`.
+#[inline(always)]
+pub(super) unsafe fn point_to(node: NonNull<Header>, value: *mut u8) {
+    // SAFETY: the caller's promise. A sized type's view is a thin pointer, and the first field.
+    unsafe {
+        node.cast::<*mut u8>().write(value);
+        (*node.as_ptr()).value = value;
+    }
 }
 
 impl Fresh {
-    /// # Safety
-    /// `room` is labelled, and `value` is an initialised value of that form inside it.
-    #[inline(always)]
-    pub(super) unsafe fn inline(room: Room, value: NonNull<u8>, form: &Form) -> Self {
-        let node = room.into_raw();
-        let header = node.as_ptr();
-        // SAFETY: the caller's promise establishes (1). A sized type's view is a thin pointer.
-        unsafe {
-            node.cast::<NonNull<u8>>().write(value);
-            ((*header).drop, (*header).shape) = (form.drop, form.shape);
-            ((*header).value, (*header).arc) = (value.as_ptr(), INLINE);
-        }
-        Self(node)
-    }
-
     /// # Safety
     /// `room` is labelled and fits a `T`. The caller forgets `value`.
     #[inline(always)]
@@ -62,8 +72,9 @@ impl Fresh {
         // SAFETY: the caller's promise.
         unsafe {
             ptr::copy_nonoverlapping(value, place.cast::<T>(), 1);
-            Self::inline(room, NonNull::new_unchecked(place), const { &Form::of::<T>() })
+            const { &Form::of::<T>() }.furnish(room.0, place);
         }
+        Self(room.into_raw())
     }
 
     /// A second node for `target`'s instance, with a count of its own.
@@ -115,8 +126,16 @@ impl Fresh {
         unsafe {
             assert!((*header).arc == INLINE && (*header).shape.id() == pack.from.id());
             (*header).bias.store(UNBIASED, Ordering::Relaxed);
-            (pack.run)(self)
+            let room = Room(self.into_raw());
+            (pack.run)(room.0);
+            Self(room.into_raw())
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_finalizers(&self) -> bool {
+        // SAFETY: (1).
+        unsafe { (*self.0.as_ptr()).has_finalizers }
     }
 
     /// Makes a node that no block owns.
@@ -136,34 +155,24 @@ impl Fresh {
     pub(super) fn into_raw(self) -> NonNull<Header> {
         ManuallyDrop::new(self).0
     }
+}
 
-    /// The memory, and where in it the instance is, which the caller must move out.
-    #[inline(always)]
-    fn dismantle<T>(self) -> (Room, *mut T) {
-        let node = self.into_raw();
-        // SAFETY: (1).
-        (Room(node), unsafe { (*node.as_ptr()).value.cast() })
-    }
-
-    /// # Safety
-    /// `room` is labelled.
-    #[inline(always)]
-    unsafe fn in_arc<T: ?Sized + Send + Sync + 'static>(room: Room, arc: Arc<T>) -> Self {
-        let place = room.payload(const { &Extent::of::<Arc<T>>() });
-        let node = room.into_raw();
-        let header = node.as_ptr();
-        // SAFETY: every room fits a wide pointer. The `Arc` there keeps the view valid.
-        unsafe {
-            ((*header).view, (*header).shape) = (erase(NonNull::from(&*arc)), Shape::of::<T>());
-            ((*header).value, (*header).arc) = (place, place);
-            (*header).drop = drop_of::<Arc<T>>();
-            place.cast::<Arc<T>>().write(arc);
-        }
-        Self(node)
+/// # Safety
+/// The caller owns `node`, which holds no value.
+#[inline(always)]
+unsafe fn put_arc<T: ?Sized + Send + Sync + 'static>(node: NonNull<Header>, arc: Arc<T>) {
+    let (header, place) = (node.as_ptr(), const { &Extent::of::<Arc<T>>() }.payload(node));
+    // SAFETY: every room fits a wide pointer. The `Arc` there keeps the view valid.
+    unsafe {
+        ((*header).view, (*header).shape) = (erase(NonNull::from(&*arc)), Shape::of::<T>());
+        ((*header).value, (*header).arc) = (place, place);
+        (*header).drop = drop_of::<Arc<T>>();
+        place.cast::<Arc<T>>().write(arc);
     }
 }
 
 impl Drop for Fresh {
+    #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: (1).
         unsafe { node::destroy(self.0) }
@@ -174,16 +183,14 @@ impl Drop for Fresh {
 pub(crate) struct Pack {
     pub(super) from: &'static Shape,
     pub(super) to: &'static Shape,
-    /// Takes a node that holds a `from` inline.
-    pub(super) run: unsafe fn(Fresh) -> Fresh,
+    /// Takes a node that holds a `from` inline. If it panics, the node holds nothing.
+    pub(super) run: unsafe fn(NonNull<Header>),
 }
 
 impl Pack {
     /// Moves a `T` into an `Arc`.
     pub(crate) const fn arc<T: Send + Sync + 'static>() -> &'static Self {
-        unsafe fn run<T: Send + Sync + 'static>(fresh: Fresh) -> Fresh {
-            // Nothing here unwinds, and saying so keeps the code of each service small.
-            let node = fresh.into_raw();
+        unsafe fn run<T: Send + Sync + 'static>(node: NonNull<Header>) {
             // SAFETY: the value is moved, not duplicated, and a new `Arc` is unique.
             unsafe {
                 let value = (*node.as_ptr()).value.cast::<T>();
@@ -196,7 +203,7 @@ impl Pack {
                     ptr::copy_nonoverlapping(value, place.as_mut_ptr(), 1);
                     arc.assume_init()
                 };
-                Fresh::in_arc(Room(node), arc)
+                put_arc(node, arc);
             }
         }
         const { &Self { from: Shape::of::<T>(), to: Shape::of::<T>(), run: run::<T> } }
@@ -208,28 +215,23 @@ impl Pack {
         P: Into<Arc<T>> + 'static,
         T: ?Sized + Send + Sync + 'static,
     {
-        unsafe fn run<P: Into<Arc<T>>, T: ?Sized + Send + Sync + 'static>(fresh: Fresh) -> Fresh {
-            let (room, pointer) = fresh.dismantle::<P>();
-            // SAFETY: the pointer is moved out. If `into` panics, the room is freed empty.
-            unsafe {
-                let arc = pointer.read().into();
-                Fresh::in_arc(room, arc)
-            }
+        unsafe fn run<P: Into<Arc<T>>, T: ?Sized + Send + Sync + 'static>(node: NonNull<Header>) {
+            // SAFETY: the pointer is moved out.
+            unsafe { put_arc(node, (*node.as_ptr()).value.cast::<P>().read().into()) }
         }
         const { &Self { from: Shape::of::<P>(), to: Shape::of::<T>(), run: run::<P, T> } }
     }
 
     /// Shows a `Dep<T>` as the `T`.
     pub(crate) const fn dep<T: ?Sized + Send + Sync + 'static>() -> &'static Self {
-        unsafe fn run<T: ?Sized + Send + Sync + 'static>(fresh: Fresh) -> Fresh {
-            let header = fresh.0.as_ptr();
+        unsafe fn run<T: ?Sized + Send + Sync + 'static>(node: NonNull<Header>) {
+            let header = node.as_ptr();
             // SAFETY: the `Dep` stays in the node, and keeps what it points to alive.
             unsafe {
                 let view: View = erase((*(*header).value.cast::<Dep<T>>()).value);
                 ((*header).view, (*header).shape) = (view, Shape::of::<T>());
                 (*header).arc = ELSEWHERE;
             }
-            fresh
         }
         const { &Self { from: Shape::of::<Dep<T>>(), to: Shape::of::<T>(), run: run::<T> } }
     }

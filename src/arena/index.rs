@@ -63,9 +63,24 @@ impl Drop for OnceNode {
 
 #[derive(Default)]
 pub(super) struct Bucket {
-    pub(super) singleton: OnceNode,
+    singleton: OnceNode,
     pub(super) slot: SlotId,
     pub(super) cell: u32,
+}
+
+impl Bucket {
+    /// # Safety
+    /// `T` is the bucket's key.
+    #[inline(always)]
+    pub(super) unsafe fn get<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
+        // Pairs with the store in `OnceNode::set`.
+        let node = self.singleton.0.load(Ordering::Acquire);
+        if node.addr() & HIDDEN != 0 {
+            return Err(Some(self.slot));
+        }
+        // SAFETY: (1), (2). This is `OnceNode::get`, less a test for null that would remain.
+        Ok(unsafe { Ref::borrowed_unchecked(NodeRef(NonNull::new_unchecked(node), PhantomData)) })
+    }
 }
 
 /// Clones share the buckets.
@@ -80,11 +95,11 @@ impl Index {
     pub(crate) fn new(table: Table, slots: impl Iterator<Item = SlotId>) -> Self {
         /// Private, so it is never asked for.
         struct Vacant;
-        let mut entries = Vec::with_capacity(table.steps.len());
+        let mut entries = Vec::with_capacity(table.len());
         entries.extend(slots.map(|slot| {
             let step = table.step(slot);
             let bucket =
-                Bucket { singleton: OnceNode::default(), slot, cell: step.readable_cell() };
+                Bucket { singleton: OnceNode::default(), slot, cell: step.cell };
             (hash(step.shape.id()), step.shape.id(), bucket)
         }));
         Self { buckets: PerfectHash::new(entries, TypeId::of::<Vacant>()), table }
@@ -110,7 +125,7 @@ impl Index {
     pub(crate) fn get<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
         let bucket = self.bucket(TypeId::of::<T>()).ok_or(None)?;
         // SAFETY: (1).
-        Ok(unsafe { Ref::borrowed_unchecked(bucket.singleton.get().ok_or(Some(bucket.slot))?) })
+        unsafe { bucket.get() }
     }
 
     fn bucket_of(&self, node: NodeRef<'_>) -> Option<&Bucket> {

@@ -28,7 +28,9 @@ pub(super) const SHARE: u64 = 2;
 pub(super) const FREE: u64 = 1;
 pub(super) const UNBIASED: u64 = 0;
 /// Differs from `UNBIASED` and from every block's id.
-pub(super) const NOT_RELEASING: u64 = u64::MAX;
+const NOT_RELEASING: u64 = u64::MAX;
+/// Likewise, while a close that has no sole handle is at work.
+pub(super) const CLOSING: u64 = u64::MAX - 1;
 pub(super) const INLINE: *const u8 = ptr::null();
 pub(super) const ELSEWHERE: *const u8 = ptr::without_provenance(1);
 /// Nested drops beyond this depth are queued, so a long chain cannot overflow the stack.
@@ -43,9 +45,31 @@ per_thread! {
     static DROPS: Drops = Drops { depth: Cell::new(0), queued: Cell::new(None) };
 }
 
-#[inline]
-pub(super) fn replace_releasing(bias: u64) -> u64 {
-    RELEASING.try_with(|releasing| releasing.replace(bias)).unwrap_or(NOT_RELEASING)
+/// While this lives, [`RELEASING`] is what it was given.
+pub(super) struct Releasing(u64);
+
+impl Releasing {
+    #[inline(always)]
+    pub(super) fn enter(bias: u64) -> Self {
+        Self(RELEASING.try_with(|releasing| releasing.replace(bias)).unwrap_or(NOT_RELEASING))
+    }
+}
+
+impl Drop for Releasing {
+    #[inline(always)]
+    fn drop(&mut self) {
+        let _ = RELEASING.try_with(|releasing| releasing.set(self.0));
+    }
+}
+
+/// Whether this thread is inside a close: in a scope's instances, or in [`while_closing`].
+pub(crate) fn is_closing() -> bool {
+    RELEASING.try_with(Cell::get).is_ok_and(|releasing| releasing != NOT_RELEASING)
+}
+
+pub(crate) fn while_closing<R>(work: impl FnOnce() -> R) -> R {
+    let _closing = Releasing::enter(CLOSING);
+    work()
 }
 
 /// A service's type, as a constant.
@@ -117,23 +141,33 @@ pub(super) struct Header {
     pub(super) bias: AtomicU64,
     pub(super) next: Option<NonNull<Header>>,
     pub(super) slot: SlotId,
-    /// Where a block publishes the node.
+    /// The offset of the cell in which a block publishes the node.
     pub(super) cell: u32,
     /// Of the whole allocation, as is the alignment.
     pub(super) size: u32,
-    pub(super) align_log2: u8,
+    // Side by side, so that a close tests both at once.
     pub(super) home: Home,
     pub(super) has_finalizers: bool,
     pub(super) tenure: Tenure,
+    pub(super) align_log2: u8,
 }
 
 /// How a scope came by an instance. It finalizes only its own.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Tenure {
     Own,
+    /// Its own too, and provided as it is kept.
+    Input,
     /// From an ancestor or the container.
     Lent,
     Override,
+}
+
+impl Tenure {
+    #[inline]
+    pub(crate) fn is_own(self) -> bool {
+        matches!(self, Self::Own | Self::Input)
+    }
 }
 
 /// One share of an instance.
@@ -251,7 +285,7 @@ impl Clone for Node {
 }
 
 impl Drop for Node {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
         let header = self.0.as_ptr();
         let releasing = RELEASING.try_with(Cell::get).unwrap_or(NOT_RELEASING);
@@ -267,6 +301,8 @@ impl Drop for Node {
     }
 }
 
+// Cold, so that the `Drop` of a service saves no registers on the way that a close takes.
+#[cold]
 #[inline(never)]
 unsafe fn drop_shared(node: NonNull<Header>) {
     // SAFETY: the caller's share keeps the node alive until the decrement, and by (3) and (4)
@@ -293,7 +329,7 @@ unsafe fn destroy_unshared(node: NonNull<Header>) {
 ///
 /// # Safety
 /// Nothing else can reach `node`.
-#[inline]
+#[inline(never)]
 pub(super) unsafe fn destroy(node: NonNull<Header>) {
     let _memory = Room(node);
     // SAFETY: (1).

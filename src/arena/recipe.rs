@@ -1,13 +1,14 @@
 //! A constructor with its types erased. `run` and `poll` are all that is compiled per service.
 //!
-//! 1. `Vtable::run` takes the captured constructor, operands that match `wants`, and a payload of
-//!    `extent`. On success it returns where in the payload it has put the value, or if `future` is
-//!    set, the future.
-//! 2. `poll` polls that future. On success it returns where in the payload it has put the value.
+//! 1. `Vtable::run` takes a maker with this recipe, operands that match `wants`, and a room that
+//!    is furnished for it. Unless it fails, the room's `value` then points to the instance, or if
+//!    `future` is set, to the future.
+//! 2. `poll` polls that future. On success it returns where in the room it has put the instance.
 
-use super::fresh::{Form, Fresh, Pack};
-use super::node::{DropFn, drop_of};
-use super::room::{Extent, Home, Room};
+use super::fresh::{Form, Fresh, point_to};
+use super::maker::Maker;
+use super::node::{DropFn, Header, drop_of};
+use super::room::Extent;
 use super::take::{self, Take, Wants};
 use super::wires::Operand;
 use crate::error::{BoxError, contain};
@@ -18,12 +19,13 @@ use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-type Placed = Result<NonNull<u8>, BoxError>;
-type PollFn = unsafe fn(NonNull<u8>, &mut Context<'_>) -> Poll<Placed>;
+pub(super) type RunFn = unsafe fn(&Maker, &[Operand], NonNull<Header>) -> Option<BoxError>;
+pub(super) type Placed = Result<NonNull<u8>, BoxError>;
+pub(super) type PollFn = unsafe fn(NonNull<u8>, &mut Context<'_>) -> Poll<Placed>;
 
 pub(super) struct Vtable {
-    run: unsafe fn(*const u8, &[Operand], *mut u8) -> Placed,
-    future: Option<&'static (PollFn, DropFn)>,
+    pub(super) run: RunFn,
+    pub(super) future: Option<&'static (PollFn, DropFn)>,
     pub(super) form: Form,
     pub(super) extent: Extent,
     pub(super) wants: &'static Wants,
@@ -32,7 +34,7 @@ pub(super) struct Vtable {
 #[derive(Clone)]
 pub(crate) struct Recipe {
     pub(super) vtable: &'static Vtable,
-    constructor: *const u8,
+    pub(super) constructor: *const u8,
     /// Keeps `constructor` alive, unless it is a function with nothing to keep.
     _owner: Option<Arc<Captured>>,
 }
@@ -57,22 +59,23 @@ struct Awaited<F: Future> {
     result: MaybeUninit<Poll<F::Output>>,
 }
 
-/// Writes the constructor's result straight into the payload, so that a large value crosses the
+/// Writes the constructor's result straight into the room, so that a large value crosses the
 /// stack only once.
 #[inline(always)]
 unsafe fn construct<M: Take, F: Constructor<M::Output>>(
-    constructor: *const u8,
+    maker: &Maker,
     operands: &[Operand],
-    payload: *mut u8,
-) -> Placed {
+    room: NonNull<Header>,
+) -> Option<BoxError> {
     // SAFETY: (1).
     unsafe {
         match take::all::<M>(operands) {
             Ok(arguments) => {
-                ptr::write(payload.cast(), (*constructor.cast::<F>()).construct(arguments));
-                Ok(NonNull::new_unchecked(payload))
+                let place = (*room.as_ptr()).value.cast();
+                ptr::write(place, (*maker.recipe.constructor.cast::<F>()).construct(arguments));
+                None
             }
-            Err(error) => Err(error),
+            Err(error) => Some(error),
         }
     }
 }
@@ -132,9 +135,13 @@ impl Recipe {
         let vtable = const {
             &Vtable {
                 // SAFETY: (1).
-                run: |constructor, operands, payload| unsafe {
-                    let result = construct::<M, F>(constructor, operands, payload)?;
-                    settle(result.cast::<Result<T, E>>().as_mut())
+                run: |maker, operands, room| unsafe {
+                    let result = Extent::of::<Result<T, E>>().payload(room);
+                    point_to(room, result);
+                    construct::<M, F>(maker, operands, room).or_else(|| {
+                        let value = settle(&mut *result.cast::<Result<T, E>>());
+                        value.map(|value| point_to(room, value.as_ptr())).err()
+                    })
                 },
                 future: None,
                 form: Form::of::<T>(),
@@ -186,104 +193,5 @@ impl Recipe {
 
     pub(crate) fn wants(&self) -> &'static Wants {
         self.vtable.wants
-    }
-
-    /// A room that no block owns.
-    #[inline]
-    pub(super) fn loose_room(&self, is_brief: bool) -> Room {
-        match is_brief {
-            true => Room::spare(&self.vtable.extent),
-            false => Room::new(&self.vtable.extent, Home::Allocator),
-        }
-    }
-}
-
-/// A constructor with its operands gathered and its room taken.
-///
-/// The operands match the recipe, the room is labelled and fits it, and `pack` takes what it makes.
-#[must_use]
-pub(crate) struct Call<'a> {
-    pub(super) recipe: &'a Recipe,
-    pub(super) pack: Option<&'static Pack>,
-    pub(super) operands: &'a [Operand],
-    pub(super) room: Room,
-}
-
-pub(crate) enum Made {
-    Ready(Fresh),
-    Started(Started),
-}
-
-impl Call<'_> {
-    #[inline(always)]
-    pub(crate) fn run(self) -> Result<Made, BoxError> {
-        let Self { recipe, pack, operands, room } = self;
-        let vtable = recipe.vtable;
-        // SAFETY: (1), by what a `Call` is.
-        unsafe {
-            let placed = (vtable.run)(recipe.constructor, operands, room.payload(&vtable.extent))?;
-            Ok(match vtable.future {
-                None => Made::Ready(finish(room, placed, vtable, pack)),
-                Some(_) => Made::Started(Started { running: Some((room, placed)), vtable, pack }),
-            })
-        }
-    }
-}
-
-#[inline(always)]
-unsafe fn finish(room: Room, value: NonNull<u8>, vtable: &Vtable, pack: Option<&Pack>) -> Fresh {
-    // SAFETY: both callers pass what a `Call` held, and the value that its recipe made.
-    unsafe {
-        let fresh = Fresh::inline(room, value, &vtable.form);
-        match pack {
-            None => fresh,
-            Some(pack) => (pack.run)(fresh),
-        }
-    }
-}
-
-/// An async constructor's future, in the room that its instance will have.
-pub(crate) struct Started {
-    running: Option<(Room, NonNull<u8>)>,
-    vtable: &'static Vtable,
-    pack: Option<&'static Pack>,
-}
-
-// SAFETY: the future is `Send`, and no result stays in the room between polls.
-unsafe impl Send for Started {}
-// SAFETY: a shared reference offers nothing.
-unsafe impl Sync for Started {}
-
-impl Started {
-    /// # Panics
-    /// If it has succeeded already.
-    #[inline]
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<Fresh, BoxError>> {
-        let (&(_, future), &(poll, _)) =
-            self.running.as_ref().zip(self.vtable.future).expect("a running future");
-        // SAFETY: (2). The future is dropped, and the room holds only the value.
-        unsafe {
-            let value = std::task::ready!(poll(future, cx))?;
-            let room = self.stop().unwrap_unchecked();
-            Poll::Ready(Ok(finish(room, value, self.vtable, self.pack)))
-        }
-    }
-
-    /// A panic of the future's `Drop` must not cost an instance that it has made its finalizers.
-    #[inline]
-    fn stop(&mut self) -> Option<Room> {
-        let ((room, future), &(_, drop)) = self.running.take().zip(self.vtable.future)?;
-        // SAFETY: the future was running, and is not used again.
-        contain(|| unsafe { drop(future.as_ptr()) });
-        Some(room)
-    }
-}
-
-impl Drop for Started {
-    #[inline]
-    fn drop(&mut self) {
-        if self.running.is_some() {
-            self.stop();
-        }
     }
 }

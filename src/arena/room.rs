@@ -9,6 +9,7 @@ use crate::key::SlotId;
 use crate::sync::{AtomicU64, UnsafeCell, per_thread};
 use std::alloc::{self, Layout};
 use std::cell::Cell;
+use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 /// Larger nodes are allocated when used, so that one of them cannot crowd out the rest.
@@ -19,9 +20,9 @@ const MAX_SPARE_BYTES: usize = 256 * 1024;
 /// Who gets a node's memory when its instance has gone.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Home {
-    Allocator,
     /// The node's cell, or the allocator if the node has outlived its scope.
     Block,
+    Allocator,
     Thread,
 }
 
@@ -44,6 +45,12 @@ impl Extent {
         Self { size, align: max(align_of::<P>(), align_of::<Header>()), offset }
     }
 
+    #[inline(always)]
+    pub(super) fn payload(&self, node: NonNull<Header>) -> *mut u8 {
+        node.as_ptr().cast::<u8>().wrapping_add(self.offset)
+    }
+
+    #[inline]
     pub(super) fn is_small(&self) -> bool {
         self.size <= MAX_KEPT
     }
@@ -90,9 +97,10 @@ impl Room {
         unsafe { Layout::from_size_align_unchecked((*header).size as _, 1 << (*header).align_log2) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn fits(&self, extent: &Extent) -> bool {
-        self.layout().size() >= extent.size && self.layout().align() >= extent.align
+        let is_aligned = extent.align == align_of::<Header>() || self.layout().align() >= extent.align;
+        self.layout().size() >= extent.size && is_aligned
     }
 
     /// Whether a block may keep this room for its next scope.
@@ -104,7 +112,7 @@ impl Room {
     /// Where the payload goes. It is inside the room if that [`fits`](Self::fits) `extent`.
     #[inline(always)]
     pub(super) fn payload(&self, extent: &Extent) -> *mut u8 {
-        self.0.as_ptr().cast::<u8>().wrapping_add(extent.offset)
+        extent.payload(self.0)
     }
 
     /// Writes the part of the header that a block's room keeps from one scope to the next.
@@ -124,19 +132,24 @@ impl Room {
 
     #[inline(always)]
     pub(super) fn into_raw(self) -> NonNull<Header> {
-        std::mem::ManuallyDrop::new(self).0
+        ManuallyDrop::new(self).0
     }
 }
 
 impl Drop for Room {
-    #[inline(never)]
+    #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: (1).
-        unsafe {
-            let is_spare = (*self.0.as_ptr()).home == Home::Thread;
-            if !is_spare || SPARES.try_with(|spares| spares.keep(self.0)) != Ok(true) {
-                alloc::dealloc(self.0.as_ptr().cast(), self.layout());
-            }
+        free(ManuallyDrop::new(Self(self.0)));
+    }
+}
+
+#[inline(never)]
+fn free(room: ManuallyDrop<Room>) {
+    // SAFETY: (1).
+    unsafe {
+        let is_spare = (*room.0.as_ptr()).home == Home::Thread;
+        if !is_spare || SPARES.try_with(|spares| spares.keep(room.0)) != Ok(true) {
+            alloc::dealloc(room.0.as_ptr().cast(), room.layout());
         }
     }
 }

@@ -1,21 +1,27 @@
 //! One step per slot: its constructor, its checked wires, and its cell in a scope.
 //!
-//! 1. A step's wires are in range, and were checked against its recipe and this table's cells.
-//! 2. `pack` takes what the recipe makes, and the result is of the type `shape`.
-//! 3. A step's `cell` is below `cells`. Apart from [`UNREAD`], no two steps share one.
+//! 1. A step's wires were checked against its recipe and this table's cells, and live as long.
+//! 2. A step's maker makes the type `shape`.
+//! 3. A step's `cell` is the offset of one of `cells`. Apart from [`EMPTY`], no two share one.
 
+use super::cells::OnceCell;
 use super::fresh::Pack;
 use super::node::{Node, Shape, UNBIASED};
-use super::recipe::{Call, Recipe};
+use super::program::Program;
+use super::maker::{Call, Maker};
+use super::recipe::Recipe;
+use super::room::{Home, Room};
 use super::wires::{self, Checker, Operand, Source, Wire};
 use crate::key::SlotId;
 use std::mem::MaybeUninit;
-use std::sync::Arc;
+use std::ptr::NonNull;
+use std::sync::{Arc, OnceLock};
 
-/// A cell that is never filled.
+const CELL: u32 = size_of::<OnceCell>() as u32;
+/// The cell of every slot that has none. It is never filled.
 pub(super) const EMPTY: u32 = 0;
-/// The cell of every slot that has none. It can be filled, and no wire or lookup reads it.
-pub(super) const UNREAD: u32 = 1;
+/// Where the instances of those slots are published. Nothing reads it.
+pub(super) const UNREAD: u32 = CELL;
 
 /// Where a slot's instances live.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,134 +36,139 @@ pub(crate) enum Place {
 }
 
 pub(crate) struct Step {
-    pub(super) recipe: Option<Recipe>,
-    pub(super) pack: Option<&'static Pack>,
+    pub(super) maker: Option<Maker>,
     pub(super) shape: &'static Shape,
-    wires: (u32, u32),
+    wires: NonNull<[Wire]>,
+    /// For a scope with no parent, and for a child.
+    pub(super) programs: [OnceLock<Program>; 2],
+    pub(super) slot: SlotId,
     pub(super) cell: u32,
     pub(super) place: Place,
     pub(super) has_finalizers: bool,
-    needs_only_cells: bool,
-    is_immediate: bool,
+    /// Its constructor is sync, and has only a few operands, none of which must be given. Every
+    /// scope that needs the service builds its own.
+    pub(super) is_plain: bool,
+    /// As `is_plain`, except that it is async.
+    pub(super) is_awaited: bool,
+    pub(super) is_packed: bool,
 }
 
-impl Step {
-    /// The most operands of a step that [`needs_only_cells`](Self::needs_only_cells).
-    pub(crate) const FEW: usize = 16;
+// SAFETY: `wires` is a shared reference in all but its lifetime (1).
+unsafe impl Send for Step {}
+// SAFETY: as above.
+unsafe impl Sync for Step {}
 
+impl Step {
+    /// The most operands of a step that is plain or awaited.
+    pub(super) const FEW: usize = 16;
+
+    /// # Panics
+    /// If `recipe` and `pack` do not make a `shape`.
     pub(crate) fn new(
         (shape, place): (&'static Shape, Place),
         recipe: Option<Recipe>,
         pack: Option<&'static Pack>,
-        has_finalizers: bool,
+        (has_finalizers, is_shared): (bool, bool),
     ) -> Self {
-        let (wires, cell) = ((0, 0), UNREAD);
         Self {
-            recipe,
-            pack,
+            is_plain: !is_shared && recipe.as_ref().is_some_and(|recipe| !recipe.is_async()),
+            is_awaited: !is_shared && recipe.as_ref().is_some_and(Recipe::is_async),
+            is_packed: pack.is_some(),
+            maker: recipe.map(|recipe| Maker::new(recipe, pack, shape)),
             shape,
-            wires,
-            cell,
+            wires: NonNull::from(&[][..]),
+            programs: Default::default(),
+            slot: 0,
+            cell: EMPTY,
             place,
             has_finalizers,
-            needs_only_cells: false,
-            is_immediate: false,
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn wires(&self) -> &[Wire] {
+        // SAFETY: (1).
+        unsafe { self.wires.as_ref() }
     }
 
     #[inline]
     pub(crate) fn operands(&self) -> usize {
-        self.wires.1 as usize
+        self.wires.len()
     }
 
-    /// Whether its constructor has only a few operands, and none that must be given.
-    #[inline]
-    pub(crate) fn needs_only_cells(&self) -> bool {
-        self.needs_only_cells
+    #[inline(always)]
+    pub(crate) fn is_scoped(&self) -> bool {
+        self.place == Place::Scope
     }
 
     /// Whether a scope is given its instance, and keeps that as it is.
     #[inline]
     pub(crate) fn is_plain_input(&self) -> bool {
-        self.place == Place::Scope && self.recipe.is_none() && self.pack.is_none()
-    }
-
-    /// Whether it is a sync constructor of a scoped service, which needs only cells.
-    #[inline]
-    pub(crate) fn is_immediate(&self) -> bool {
-        self.is_immediate
-    }
-
-    /// The cell to read: never [`UNREAD`].
-    #[inline]
-    pub(super) fn readable_cell(&self) -> u32 {
-        if self.cell == UNREAD { EMPTY } else { self.cell }
+        self.place == Place::Scope && self.maker.is_none() && !self.is_packed
     }
 }
 
 #[derive(Clone)]
 pub(crate) struct Table {
-    pub(super) steps: Arc<[Step]>,
-    wires: Arc<Vec<Wire>>,
-    pub(super) cells: u32,
+    steps: Arc<[Step]>,
+    _wires: Arc<[Wire]>,
+    pub(super) cells: usize,
 }
 
 impl Table {
     /// `sources` adds those of one slot to a list.
     ///
     /// # Panics
-    /// If they do not fit its constructor, or a step does not make its own type.
+    /// If they do not fit its constructor.
     pub(crate) fn new(
-        steps: impl Iterator<Item = Step>,
+        mut shared: Arc<[Step]>,
         mut sources: impl FnMut(SlotId, &mut Vec<Source>),
     ) -> Self {
-        let mut shared: Arc<[Step]> = steps.collect();
-        let steps = Arc::get_mut(&mut shared).expect("a new table");
-        let mut cells = UNREAD + 1;
-        for step in steps.iter_mut() {
-            let has_cell = matches!(step.place, Place::Scope | Place::Proxied);
-            (step.cell, cells) = if has_cell { (cells, cells + 1) } else { (UNREAD, cells) };
+        let steps = Arc::get_mut(&mut shared).expect("steps that are not shared yet");
+        let mut end = UNREAD + CELL;
+        for (slot, step) in (0..).zip(steps.iter_mut()) {
+            step.slot = slot;
+            if matches!(step.place, Place::Scope | Place::Proxied) {
+                (step.cell, end) = (end, end.checked_add(CELL).expect("cells of less than 4 GiB"));
+            }
         }
-        let (mut wires, mut list) = (Vec::new(), Vec::new());
+        let (mut wires, mut list) = (Vec::with_capacity(steps.len()), Vec::new());
         for slot in 0..steps.len() {
             let step = &steps[slot];
-            let Some(recipe) = &step.recipe else { continue };
-            let made = recipe.vtable.form.shape;
-            assert!(step.pack.is_none_or(|pack| pack.from.id() == made.id()));
-            assert!(step.pack.map_or(made, |pack| pack.to).id() == step.shape.id());
-
-            sources(slot as SlotId, &mut list);
-            let start = wires.len();
-            let needs_only_cells = list.len() <= Step::FEW
-                && !list.iter().any(|source| matches!(source, Source::Given));
-            let is_immediate = needs_only_cells && step.place == Place::Scope && !recipe.is_async();
+            let Some(maker) = &step.maker else { continue };
+            sources(step.slot, &mut list);
+            let (start, is_given) = (wires.len(), |source: &Source| matches!(source, Source::Given));
+            let needs_only_cells = list.len() <= Step::FEW && !list.iter().any(is_given);
             let cell_of = &|target: SlotId| {
                 let target = &steps[target as usize];
-                assert!(target.cell != UNREAD, "a wire to a slot with no cell");
+                assert!(target.cell != EMPTY, "a wire to a slot with no cell");
                 (target.cell, target.shape)
             };
-            Checker { sources: list.drain(..), cell_of, wires: &mut wires }.check(recipe.wants());
-            let end = u32::try_from(wires.len()).expect("fewer than 2^32 dependencies");
-            steps[slot].wires = (start as u32, end - start as u32);
-            (steps[slot].needs_only_cells, steps[slot].is_immediate) =
-                (needs_only_cells, is_immediate);
+            Checker { sources: list.drain(..), cell_of, wires: &mut wires }.check(maker.wants());
+            // Only the length for now, since the wires have yet to reach their place.
+            steps[slot].wires = NonNull::slice_from_raw_parts(NonNull::dangling(), wires.len() - start);
+            steps[slot].is_awaited &= needs_only_cells;
+            steps[slot].is_plain &= needs_only_cells;
         }
-        Self { steps: shared, wires: Arc::new(wires), cells }
+        let wires = Arc::<[Wire]>::from(wires);
+        let mut rest = &*wires;
+        for step in steps {
+            step.wires = rest.split_off(..step.wires.len()).expect("its wires").into();
+        }
+        Self { steps: shared, _wires: wires, cells: (end / CELL) as usize }
     }
 
-    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.steps.len()
+    }
+
+    #[inline(always)]
     pub(crate) fn step(&self, slot: SlotId) -> &Step {
         &self.steps[slot as usize]
     }
 
-    #[inline(always)]
-    pub(super) fn wires(&self, slot: SlotId) -> &[Wire] {
-        let (start, len) = self.step(slot).wires;
-        // SAFETY: (1).
-        unsafe { std::slice::from_raw_parts(self.wires.as_ptr().add(start as usize), len as usize) }
-    }
-
     /// Prepares a constructor outside any scope. All of its nodes come from `given`.
+    #[inline]
     pub(crate) fn call<'a>(
         &'a self,
         slot: SlotId,
@@ -165,10 +176,13 @@ impl Table {
         buffer: &'a mut [MaybeUninit<Operand>],
     ) -> Call<'a> {
         let step = self.step(slot);
-        let recipe = step.recipe.as_ref().expect("a slot with a constructor");
-        let room = recipe.loose_room(step.place == Place::Transient);
+        let maker = step.maker.as_ref().expect("a slot with a constructor");
+        let room = match step.place {
+            Place::Transient => Room::spare(maker.extent()),
+            _ => Room::new(maker.extent(), Home::Allocator),
+        };
         room.label(UNBIASED, slot, UNREAD, step.has_finalizers);
-        let operands = wires::gather_given(self.wires(slot), given, buffer);
-        Call { recipe, pack: step.pack, operands, room }
+        let operands = wires::gather_given(step.wires(), given, buffer);
+        Call { maker, operands, room }
     }
 }

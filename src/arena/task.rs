@@ -1,21 +1,19 @@
 //! An async finalizer's future, in a room that the next one can use again.
 //!
-//! 1. `future` points into `room`, to a live future of the type that `vtable` was made for.
+//! 1. A task owns its room. The header's `value` points to a live future, which its `drop` drops,
+//!    and it starts with the [`PollFn`] for that future.
 
-use super::node::{DropFn, drop_of};
+use super::node::{Header, drop_of};
 use super::room::{Extent, Home, Room};
 use crate::error::BoxError;
 use std::mem::ManuallyDrop;
 use std::pin::Pin;
+use std::ptr::NonNull;
 use std::task::{Context, Poll};
 
 type PollFn = unsafe fn(*mut u8, &mut Context<'_>) -> Poll<Result<(), BoxError>>;
 
-pub(crate) struct Task {
-    room: Room,
-    future: *mut u8,
-    vtable: &'static (PollFn, DropFn),
-}
+pub(crate) struct Task(NonNull<Header>);
 
 // SAFETY: the future is `Send`.
 unsafe impl Send for Task {}
@@ -34,9 +32,9 @@ unsafe fn poll<F: Future, C: Fn(F::Output) -> Result<(), BoxError>>(
 }
 
 impl Task {
-    /// Uses `room` if it is large enough. `finish` converts the future's result.
-    #[inline]
-    pub(crate) fn new<F, C>(room: Option<Room>, future: F, finish: C) -> Self
+    /// Uses `room` if it is large enough. `finish` converts the result of the future.
+    #[inline(always)]
+    pub(crate) fn new<F, C>(room: Option<Room>, start: impl FnOnce() -> F, finish: C) -> Self
     where
         F: Future + Send + 'static,
         C: Fn(F::Output) -> Result<(), BoxError> + Send + 'static,
@@ -44,35 +42,35 @@ impl Task {
         let extent = const { &Extent::of::<(F, C)>() };
         let room = room.filter(|room| room.fits(extent));
         let room = room.unwrap_or_else(|| Room::new(extent, Home::Allocator));
-        let place = room.payload(extent);
-        // SAFETY: the room fits, which establishes (1).
+        let (header, place) = (room.0.as_ptr(), room.payload(extent).cast::<(F, C)>());
+        // SAFETY: the room fits, and the writes establish (1).
         unsafe {
-            place.cast::<(F, C)>().write((future, finish));
-            let vtable: &(PollFn, DropFn) = const { &(poll::<F, C>, drop_of::<(F, C)>()) };
-            Self { room, future: place, vtable }
+            (&raw mut (*place).0).write(start());
+            (&raw mut (*place).1).write(finish);
+            header.cast::<PollFn>().write(poll::<F, C>);
+            ((*header).value, (*header).drop) = (place.cast(), drop_of::<(F, C)>());
         }
+        Self(room.into_raw())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
         // SAFETY: (1).
-        unsafe { (self.vtable.0)(self.future, cx) }
+        unsafe { self.0.cast::<PollFn>().read()((*self.0.as_ptr()).value, cx) }
     }
 
     /// Drops the future.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn into_room(self) -> Room {
-        let this = ManuallyDrop::new(self);
-        let room = Room(this.room.0);
-        // SAFETY: (1), and `this` is not dropped.
-        unsafe { (this.vtable.1)(this.future) };
+        let room = Room(ManuallyDrop::new(self).0);
+        // SAFETY: (1), and the task is not dropped.
+        unsafe { ((*room.0.as_ptr()).drop)((*room.0.as_ptr()).value) };
         room
     }
 }
 
 impl Drop for Task {
     fn drop(&mut self) {
-        // SAFETY: (1).
-        unsafe { (self.vtable.1)(self.future) }
+        drop(Self(self.0).into_room());
     }
 }

@@ -14,11 +14,12 @@ per_thread! {
 }
 
 pub(crate) struct Frame<'a> {
-    pub(crate) plan: &'a dyn Any,
+    /// Leads to the plan.
+    pub(crate) context: &'a dyn Any,
     /// With `building`, this names a cell among those of all containers.
     pub(crate) owner: usize,
     pub(crate) asked: SlotId,
-    pub(crate) building: Cell<SlotId>,
+    pub(crate) building: &'a Cell<SlotId>,
     outer: *const Frame<'static>,
 }
 
@@ -41,17 +42,17 @@ pub(crate) fn is_constructing() -> bool {
     !innermost().is_null()
 }
 
-/// Shows a frame to this thread while `work` runs. `work` gets its `building`.
+/// Shows a frame to this thread while `work` runs.
 #[inline(always)]
 pub(crate) fn enter<R>(
-    plan: &dyn Any,
-    (owner, asked, building): (usize, SlotId, SlotId),
-    work: impl FnOnce(&Cell<SlotId>) -> R,
+    context: &dyn Any,
+    (owner, asked, building): (usize, SlotId, &Cell<SlotId>),
+    work: impl FnOnce() -> R,
 ) -> R {
-    let frame = Frame { plan, owner, asked, building: Cell::new(building), outer: innermost() };
+    let frame = Frame { context, owner, asked, building, outer: innermost() };
     let _unlink = Unlink(frame.outer);
     let _ = INNERMOST.try_with(|innermost| innermost.set(ptr::from_ref(&frame).cast()));
-    work(&frame.building)
+    work()
 }
 
 /// Shows `look` this thread's frames, innermost first.

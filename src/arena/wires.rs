@@ -30,7 +30,7 @@ pub(crate) enum Source {
     Count(usize),
     Names(Box<[Arc<str>]>),
     /// Applies to the next source, which is a cell.
-    Cast(Cast),
+    Cast(Box<Cast>),
 }
 
 /// Shows a service as a trait object.
@@ -105,7 +105,8 @@ pub(super) struct Wire {
     pub(super) cell: u32,
     /// The cell whose node is passed without a count, or [`EMPTY`].
     pub(super) borrowed: u32,
-    pub(super) source: Source,
+    pub(super) is_constant: bool,
+    source: Source,
     /// `None` for any type.
     wanted: Option<&'static Shape>,
     may_be_absent: bool,
@@ -131,12 +132,25 @@ impl Wire {
     }
 
     #[inline(always)]
+    pub(super) fn is_given(&self) -> bool {
+        matches!(self.source, Source::Given)
+    }
+
+    /// The operand of a wire that has found nothing in a cell, and is neither given nor a constant.
+    #[inline(always)]
+    pub(super) fn absent(&self) -> Operand {
+        assert!(matches!(self.source, Source::Absent), "a dependency is not built");
+        Operand(ptr::null_mut())
+    }
+
+    #[inline(always)]
     pub(super) fn constant(&self) -> Operand {
-        Operand(ptr::from_ref(&self.source).map_addr(|at| at | CONSTANT).cast_mut().cast())
+        Operand(ptr::from_ref(&self.source).wrapping_byte_add(CONSTANT).cast_mut().cast())
     }
 }
 
 /// Fills `buffer` with operands that all come from `given`, already of the types that are wanted.
+#[inline]
 pub(super) fn gather_given<'a>(
     wires: &[Wire],
     given: &mut [Option<Node>],
@@ -191,7 +205,7 @@ impl<S: Iterator<Item = Source>> Checker<'_, S> {
         };
         let mut source = first.unwrap_or_else(|| self.source());
         let mut in_cell = shape;
-        if let Source::Cast(cast) = source {
+        if let Source::Cast(cast) = &source {
             assert!(matches!(wants, Wants::Wide(..)) && cast.to.id() == shape.id());
             in_cell = cast.from;
             self.push_constant(source);
@@ -212,7 +226,7 @@ impl<S: Iterator<Item = Source>> Checker<'_, S> {
             How::Arc | How::Clone => (EMPTY, cell),
             _ => (cell, EMPTY),
         };
-        self.wires.push(Wire { cell, borrowed, source, wanted, may_be_absent: is_optional });
+        self.wires.push(Wire { cell, borrowed, is_constant: false, source, wanted, may_be_absent: is_optional });
     }
 
     fn source(&mut self) -> Source {
@@ -221,7 +235,8 @@ impl<S: Iterator<Item = Source>> Checker<'_, S> {
 
     fn push_constant(&mut self, source: Source) {
         let (cell, borrowed) = (EMPTY, EMPTY);
-        self.wires.push(Wire { cell, borrowed, source, wanted: None, may_be_absent: false });
+        let is_constant = !matches!(source, Source::Absent);
+        self.wires.push(Wire { cell, borrowed, is_constant, source, wanted: None, may_be_absent: false });
     }
 }
 

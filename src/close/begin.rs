@@ -15,46 +15,45 @@ use std::time::{Duration, Instant};
 
 /// Dropping a `Close` runs it for the hook.
 pub(crate) const CLOSERS: Closers = Closers {
-    abandon: |scope| _ = begin_scope(scope, &Outcome::Abandoned.into(), &mut Close::done()),
+    abandon: |scope| _ = begin_scope(scope, &Outcome::Abandoned.into()),
     resume: |owner| drop(Close::adopt(&owner)),
 };
 
-/// Puts what is left to do into `close`, which is done until then.
+/// Returns what is left to do.
 #[inline(always)]
 pub(crate) fn begin_scope(
     scope: ScopeHandle,
     ending: &Ending,
-    close: &mut Close,
-) -> Result<(), CloseError> {
+) -> Result<Close, CloseError> {
     let mut guard = Guard::new(scope);
     if !guard.is_open() {
-        return close_again(guard.unlock(), ending.outcome);
+        return close_again(guard.unlock(), ending.outcome).map(|()| Close::done());
     }
     guard.seal();
     let is_alone = !guard.ledger.has_obstacles() && !guard.ledger.is_watched;
     if is_alone && guard.is_empty() && guard.is_sole() && guard.parent.is_none() {
         state::recycle(guard);
-        return Ok(());
+        return Ok(Close::done());
     }
     (guard.ledger.phase, guard.outcome) = (Phase::Closing, Some(ending.outcome));
     if is_alone {
-        let room = guard.room.take();
-        close.begin(Frame::new(Instances::Scope(guard.into_stack()), *ending, room));
-    } else {
-        begin_with_care(guard, *ending, close);
+        let spare = guard.take_frame();
+        return Ok(Close::of(Frame::reuse(spare, Instances::Scope(guard.into_stack()), ending)));
     }
-    Ok(())
+    Ok(begin_with_care(guard, ending))
 }
 
 #[cold]
-fn begin_with_care(mut guard: Guard<ScopeHandle>, ending: Ending, close: &mut Close) {
+fn begin_with_care(mut guard: Guard<ScopeHandle>, ending: &Ending) -> Close {
     guard.ledger.is_watched = true;
     let mut descendants = guard.ledger.children();
-    close.begin(Frame::new(Instances::Blocked(guard.unlock()), ending, None));
+    let spare = guard.take_frame();
+    let close = Close::of(Frame::reuse(spare, Instances::Blocked(guard.unlock()), ending));
     while let Some(descendant) = descendants.pop() {
         impose(&descendant, ending.deadline);
         descendants.extend(descendant.with_ledger(|ledger| ledger.children()).unwrap_or_default());
     }
+    close
 }
 
 /// A second close does nothing. That must not pass for a commit, if the first ruled one out.
@@ -84,11 +83,13 @@ fn impose(child: &Owner, deadline: Option<Instant>) -> bool {
         && let Some(scope) = guard.upgrade()
     {
         let outcome = Outcome::Abandoned;
-        let frame = Frame::new(Instances::Blocked(scope), Ending { outcome, deadline }, None);
+        let ending = Ending { outcome, deadline };
+        let mut frame = Frame::reuse(guard.take_frame(), Instances::Blocked(scope), &ending);
+        frame.is_imposed = true;
         guard.seal();
         (guard.outcome, was_open) = (Some(outcome), true);
         (guard.ledger.phase, guard.ledger.is_watched) = (Phase::Closing, true);
-        guard.ledger.parked = Some(Box::new(Frame { is_imposed: true, ..frame }));
+        guard.ledger.parked = Some(frame);
     }
     tighten(child, deadline);
     was_open
@@ -104,17 +105,17 @@ fn tighten(owner: &Owner, deadline: Option<Instant>) {
 /// Begins the container's close, and counts the scopes that were open. If it has begun already,
 /// there is work only if `take_over` is set and the close is parked.
 pub(crate) fn begin_container(root: &Arc<Root>, ending: Ending, take_over: bool) -> (Close, usize) {
-    let (owner, mut close) = (Owner::Root(root.clone()), Close::done());
-    if root.begin_close() {
+    let owner = Owner::Root(root.clone());
+    let close = if root.begin_close() {
         let stack =
             SingletonStack { root: root.clone(), drain: None, cells: Vec::new(), due: None };
-        close.begin(Frame::new(Instances::Singletons(stack.into()), ending, None));
+        Close::of(Frame::new(Instances::Singletons(stack.into()), ending))
     } else if let Some(parked) = take_over.then(|| Close::adopt(&owner)).flatten() {
-        close = parked;
         tighten(&owner, ending.deadline);
+        parked
     } else {
-        return (close, 0);
-    }
+        return (Close::done(), 0);
+    };
     // The root lists child scopes too, so there is no need to descend.
     let children = owner.with_ledger(|ledger| ledger.children()).unwrap_or_default();
     (close, children.iter().filter(|child| impose(child, ending.deadline)).count())

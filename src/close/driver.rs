@@ -5,16 +5,13 @@
 //! and whoever ends the last such obstacle takes it from there.
 
 use super::alarm::Alarm;
-use super::dispose::{self, Awaiting};
-use crate::arena::{Guard, trail};
+use super::dispose;
+use crate::arena::{Guard, is_closing, trail, while_closing};
 use crate::error::{CloseError, CloseFailure, attempt, contain};
-use crate::key::SlotId;
-use crate::state::{Frame, Instances, Ledger, Owner, Root, Signal};
-use crate::sync::per_thread;
+use crate::state::{Awaiting, Frame, Instances, Ledger, Owner, Root, Signal};
 use crate::trace::Span;
-use std::cell::Cell;
 use std::future::poll_fn;
-use std::mem;
+use std::mem::{self, ManuallyDrop};
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
@@ -23,15 +20,12 @@ use std::time::{Duration, Instant};
 /// What an async finalizer gets if its turn comes after the deadline.
 const GRACE: Duration = Duration::from_millis(100);
 
-per_thread! {
-    static IS_DRIVING: Cell<bool> = Cell::new(false);
-}
-
 /// A close in progress. Dropping it early loses no work, and its failures go to the hook.
 pub(crate) struct Close {
     /// The close that is being worked on: the caller's own, or that of a descendant.
-    pub(super) frame: Option<Frame>,
-    rare: Option<Box<Rare>>,
+    pub(super) frame: ManuallyDrop<Option<Box<Frame>>>,
+    /// Both are empty once the close is done, and `drop` sees to that.
+    pub(super) rare: ManuallyDrop<Option<Box<Rare>>>,
 }
 
 /// What only a close with obstacles, failures or a deadline needs.
@@ -40,7 +34,7 @@ pub(super) struct Rare {
     /// Set along with the first failure.
     root: Option<(Arc<Root>, Span)>,
     /// The closes that wait for `frame`, outermost first, each with its `children`.
-    pub(super) outer: Vec<(Frame, Option<Vec<Owner>>)>,
+    pub(super) outer: Vec<(Box<Frame>, Option<Vec<Owner>>)>,
     /// Those of `frame` that have yet to be looked at, once they have been listed.
     pub(super) children: Option<Vec<Owner>>,
     /// Some child was left unfinished, for want of a waker.
@@ -68,24 +62,28 @@ enum Stop {
     Done,
     Waiting,
     /// An async finalizer is due, and there is no waker.
-    NeedsExecutor(SlotId),
+    NeedsExecutor,
 }
 
 impl Close {
     #[inline(always)]
     pub(crate) fn done() -> Self {
-        Self { frame: None, rare: None }
+        Self::new(None, None)
     }
 
     #[inline(always)]
-    pub(super) fn begin(&mut self, frame: Frame) {
-        // There is no frame yet, and saying so keeps the code to drop one off this path.
-        mem::forget(self.frame.replace(frame));
+    fn new(frame: Option<Box<Frame>>, rare: Option<Box<Rare>>) -> Self {
+        Self { frame: ManuallyDrop::new(frame), rare: ManuallyDrop::new(rare) }
+    }
+
+    #[inline(always)]
+    pub(super) fn of(frame: Box<Frame>) -> Self {
+        Self::new(Some(frame), None)
     }
 
     /// Takes over a parked close.
     pub(crate) fn adopt(owner: &Owner) -> Option<Self> {
-        Some(Self { frame: Some(take_parked(owner)??), rare: None })
+        Some(Self::new(Some(take_parked(owner)??), None))
     }
 
     pub(super) fn rare(&mut self) -> &mut Rare {
@@ -100,7 +98,7 @@ impl Close {
 
     #[cold]
     pub(super) fn collect_failures(&mut self) {
-        let Some(frame) = &mut self.frame else { return };
+        let Some(frame) = &mut *self.frame else { return };
         let rare = self.rare.get_or_insert_default();
         rare.root = Some((frame.root().clone(), dispose::make_span(frame).duplicate()));
         rare.failures.append(&mut frame.cursor.failures);
@@ -108,17 +106,48 @@ impl Close {
 
     /// Does what can be done without waiting, and returns the failures so far.
     #[inline(always)]
-    pub(crate) fn run(&mut self) -> Result<(), CloseError> {
-        match self.frame.is_some().then(|| self.advance(None, false)) {
-            Some(Poll::Ready(result)) => result,
-            _ => Ok(()),
+    pub(crate) fn run(self) -> Result<(), CloseError> {
+        // Nothing is left for `drop` to do.
+        let mut close = ManuallyDrop::new(self);
+        if close.frame.is_some() && let Poll::Ready(result) = close.advance(None) {
+            return result;
         }
+        Ok(())
     }
 
-    /// With no waker this is always ready.
+    /// With no waker this is always ready. The first round of [`go_round`](Self::go_round) is spelt
+    /// out, since a scope that is alone needs no other.
+    #[inline(always)]
+    pub(super) fn advance(&mut self, waker: Option<&Waker>) -> Poll<Result<(), CloseError>> {
+        let mut awaiting = None;
+        if self.rare.is_none()
+            && let Some(frame) = &mut *self.frame
+            && matches!(frame.instances, Instances::Scope(_))
+        {
+            awaiting = dispose::dispose(frame, waker);
+            match (awaiting, waker) {
+                _ if !frame.cursor.failures.is_empty() => {}
+                (None, _) => {
+                    self.finish();
+                    if self.rare.is_none() {
+                        return Poll::Ready(Ok(()));
+                    }
+                }
+                (Some(due), Some(waker)) => {
+                    ready!(self.await_finalizer(due, waker));
+                    awaiting = None;
+                }
+                (Some(_), None) => {}
+            }
+        }
+        self.go_round(awaiting, waker, false)
+    }
+
+    /// `awaiting` is where the caller's own call of `dispose` has stopped.
     #[inline(never)]
-    fn advance(
+    fn go_round(
         &mut self,
+        mut awaiting: Option<Awaiting>,
         waker: Option<&Waker>,
         is_for_hook: bool,
     ) -> Poll<Result<(), CloseError>> {
@@ -126,7 +155,7 @@ impl Close {
             // Work that the caller has only unblocked is no reason to hold it up.
             let is_bystander = |rare: &Rare| rare.own_failures.is_some() && !rare.is_attending;
             let stop =
-                self.drive(waker.filter(|_| !self.rare.as_deref().is_some_and(is_bystander)));
+                self.drive(awaiting.take(), waker.filter(|_| !self.rare.as_deref().is_some_and(is_bystander)));
             match stop {
                 Stop::Done if self.rare.is_none() => return Poll::Ready(Ok(())),
                 Stop::Done => {
@@ -135,31 +164,30 @@ impl Close {
                     }
                 }
                 Stop::Waiting => return Poll::Pending,
-                Stop::NeedsExecutor(slot) => self.find_executor(slot, waker.is_some()),
+                Stop::NeedsExecutor => self.find_executor(waker.is_some()),
             }
         }
     }
 
     #[inline(always)]
-    fn drive(&mut self, waker: Option<&Waker>) -> Stop {
-        let was_driving = IS_DRIVING.try_with(|flag| flag.replace(true)) == Ok(true);
+    fn drive(&mut self, mut reached: Option<Awaiting>, waker: Option<&Waker>) -> Stop {
         let stop = loop {
-            let Some(frame) = &mut self.frame else { break Stop::Done };
+            let Some(frame) = &mut *self.frame else { break Stop::Done };
             if !frame.is_started() {
                 // A constructor or finalizer that closes its own scope would wait for itself.
-                let waker = waker.filter(|_| !was_driving && !trail::is_constructing());
-                if self.clear_the_way(waker).is_pending() {
+                let waker = waker.filter(|_| !is_closing() && !trail::is_constructing());
+                if while_closing(|| self.clear_the_way(waker)).is_pending() {
                     break Stop::Waiting;
                 }
                 continue;
             }
-            let awaiting = dispose::dispose(frame, waker);
+            let awaiting = reached.take().or_else(|| dispose::dispose(frame, waker));
             if !frame.cursor.failures.is_empty() {
                 self.collect_failures();
             }
             match (awaiting, waker) {
                 (None, _) => self.finish(),
-                (Some(awaiting), None) => break Stop::NeedsExecutor(awaiting.slot),
+                (Some(_), None) => break Stop::NeedsExecutor,
                 (Some(awaiting), Some(waker))
                     if self.await_finalizer(awaiting, waker).is_pending() =>
                 {
@@ -168,18 +196,16 @@ impl Close {
                 _ => {}
             }
         };
-        let _ = IS_DRIVING.try_with(|flag| flag.set(was_driving));
-        if let Some(rare) = &mut self.rare {
+        if let Some(rare) = &mut *self.rare {
             mem::take(&mut rare.signals).iter().for_each(|signal| signal.notify());
         }
         stop
     }
 
     /// Goes back to the close that waited for the one which has just finished or parked.
-    #[inline]
     pub(super) fn go_out(&mut self, has_failed: bool) {
-        if let Some(rare) = &mut self.rare {
-            (self.frame, rare.children) =
+        if let Some(rare) = &mut *self.rare {
+            (*self.frame, rare.children) =
                 rare.outer.pop().map_or((None, None), |it| (Some(it.0), it.1));
             self.frame.as_mut().filter(|_| has_failed).map(|outer| outer.cursor.spoil());
         }
@@ -200,26 +226,26 @@ impl Close {
             }
         }
         rare.is_attending = false;
-        self.frame = std::iter::from_fn(|| rare.unblocked.pop()).find_map(|it| take_parked(&it)?);
+        *self.frame = std::iter::from_fn(|| rare.unblocked.pop()).find_map(|it| take_parked(&it)?);
         let rare = self.rare.take_if(|_| self.frame.is_none())?;
         Some(CloseError::check(rare.own_failures.unwrap_or_default()))
     }
 
     /// An async finalizer is due, and the close was not to wait for it.
     #[cold]
-    fn find_executor(&mut self, slot: SlotId, can_attend: bool) {
-        let Some(frame) = &mut self.frame else { return };
+    fn find_executor(&mut self, can_attend: bool) {
+        let Some(frame) = &mut *self.frame else { return };
         dispose::make_span(frame).or_current();
-        let root = frame.root().clone();
+        let (root, slot) = (frame.root().clone(), frame.cursor.slot);
         if !self.rare().is_spawned && self.spawn(&root) {
             return;
         }
         let key = root.plan.slot(slot).key();
-        match &mut self.frame {
+        match &mut *self.frame {
             _ if can_attend => self.rare().is_attending = true,
             Some(frame) if root.is_unowned() => {
                 frame.cursor.fail(CloseFailure::skipped(key));
-                dispose::give_up(&mut frame.cursor, &root.plan, slot);
+                dispose::give_up(&mut frame.cursor, &root.plan);
             }
             _ => {
                 self.report(CloseFailure::deferred(key));
@@ -235,14 +261,14 @@ impl Close {
             let outer = mem::take(&mut rare.outer);
             let moved = Rare { outer, has_passed_over: true, is_spawned: true, ..Rare::default() };
             rare.children = None;
-            let mut close = Self { frame, rare: Some(Box::new(moved)) };
-            Box::pin(poll_fn(move |cx| close.advance(Some(cx.waker()), true).map(drop)))
+            let mut close = Self::new(frame, Some(Box::new(moved)));
+            Box::pin(poll_fn(move |cx| close.go_round(None, Some(cx.waker()), true).map(drop)))
         });
         spawned.is_ok()
     }
 
     /// The frame's deadline, which a closing parent may shorten at any time.
-    #[inline]
+    #[inline(always)]
     pub(super) fn deadline(&mut self, waker: &Waker) -> Option<Instant> {
         let frame = self.frame.as_mut()?;
         // Should this close be dropped, the rest of it still belongs to its caller's span.
@@ -265,31 +291,34 @@ impl Close {
     }
 
     /// Ready if the finalizer has run out of time, and has been cancelled.
-    #[inline(never)]
+    #[inline(always)]
     fn await_finalizer(&mut self, awaiting: Awaiting, waker: &Waker) -> Poll<()> {
-        let (deadline, Some(frame)) = (self.deadline(waker), &mut self.frame) else {
-            return Poll::Ready(());
-        };
-        if awaiting.is_new {
-            // The clock is read only if there is a deadline, since some platforms have none.
-            let now = deadline.map(|deadline| (Instant::now(), deadline));
-            frame.cursor.grace =
-                now.filter(|(now, deadline)| now >= deadline).map(|(now, _)| (now + GRACE).into());
+        if let Some(frame) = &mut *self.frame && awaiting == Awaiting::New {
+            frame.cursor.grace = None;
         }
-        let Some(limit) = frame.cursor.grace.as_deref().copied().or(deadline) else {
-            return Poll::Pending;
-        };
+        // The clock is read only if there is a deadline, since some platforms have none.
+        self.deadline(waker).map_or(Poll::Pending, |at| self.await_until(awaiting, at, waker))
+    }
+
+    #[cold]
+    fn await_until(&mut self, awaiting: Awaiting, deadline: Instant, waker: &Waker) -> Poll<()> {
+        let Some(frame) = &mut *self.frame else { return Poll::Ready(()) };
+        if awaiting == Awaiting::New {
+            let now = Instant::now();
+            frame.cursor.grace = (now >= deadline).then(|| now + GRACE);
+        }
+        let limit = frame.cursor.grace.unwrap_or(deadline);
         ready!(self.rare.get_or_insert_default().alarm.poll(limit, Duration::ZERO, waker));
         let root = frame.root().clone();
-        frame.cursor.fail(CloseFailure::timed_out(root.plan.slot(awaiting.slot).key()));
-        dispose::give_up(&mut frame.cursor, &root.plan, awaiting.slot);
+        frame.cursor.fail(CloseFailure::timed_out(root.plan.slot(frame.cursor.slot).key()));
+        dispose::give_up(&mut frame.cursor, &root.plan);
         Poll::Ready(())
     }
 }
 
 /// `None` if the close has finished, and `Some(None)` if someone else is working on it.
-pub(super) fn take_parked(owner: &Owner) -> Option<Option<Frame>> {
-    let mut parked = owner.with_ledger(|ledger| ledger.parked.take())?.map(|frame| *frame);
+pub(super) fn take_parked(owner: &Owner) -> Option<Option<Box<Frame>>> {
+    let mut parked = owner.with_ledger(|ledger| ledger.parked.take())?;
     // Those failures have been handed to someone else.
     parked.as_mut().map(|frame| frame.cursor.has_failed = false);
     Some(parked)
@@ -298,22 +327,22 @@ pub(super) fn take_parked(owner: &Owner) -> Option<Option<Frame>> {
 impl Future for Close {
     type Output = Result<(), CloseError>;
 
-    #[inline]
+    #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let close = self.get_mut();
         if close.frame.is_none() {
             Poll::Ready(Ok(()))
         } else {
-            close.advance(Some(cx.waker()), false)
+            close.advance(Some(cx.waker()))
         }
     }
 }
 
 impl Drop for Close {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        if self.frame.is_some() {
-            let _ = self.advance(None, true);
+        if self.frame.is_some() | self.rare.is_some() {
+            let _ = self.go_round(None, None, true);
         }
     }
 }

@@ -1,40 +1,54 @@
 //! The end of a close: telling those that wait for it, and giving the block back.
 
 use super::driver::Close;
-use crate::arena::{Guard, Room};
+use crate::arena::{Guard, while_closing};
 use crate::error::contain;
 use crate::state::{
-    self, Instances, Ledger, Owner, Phase, ScopeHandle, ScopeLink, SingletonStack, VersionPin,
+    self, Frame, Instances, Ledger, Owner, Phase, ScopeHandle, ScopeLink, VersionPin,
     Wakeups,
 };
+use crate::trace::LateSpan;
 use std::mem;
 
 impl Close {
     /// The frame has no instance left.
     #[inline(always)]
     pub(super) fn finish(&mut self) {
-        let Some(frame) = &mut self.frame else { return };
+        let Some(mut frame) = self.frame.take() else { return };
         let (has_failed, is_imposed) = (frame.cursor.has_failed, frame.is_imposed);
-        match mem::replace(&mut frame.instances, Instances::Moving) {
+        frame.span = LateSpan::default();
+        match mem::replace(&mut frame.instances, Instances::None) {
             Instances::Scope(stack) => {
-                let room = frame.cursor.room.take().filter(Room::is_small);
+                frame.cursor.room.take_if(|room| !room.is_small());
                 let mut guard = stack.into_guard();
-                (guard.ledger.phase, guard.room) = (Phase::Closed, room);
-                let (closer, parent) = (guard.ledger.closer.take(), guard.parent.take());
-                match guard.ledger.is_watched {
-                    false => state::recycle(guard),
-                    true => self.finish_watched(guard),
+                guard.ledger.phase = Phase::Closed;
+                // The close took the block's frame, so there is none to drop.
+                mem::forget(guard.frame.replace(frame));
+                let closer = guard.ledger.closer.take();
+                if guard.ledger.is_watched || guard.parent.is_some() {
+                    self.finish_with_others(guard, has_failed && is_imposed);
+                } else {
+                    state::recycle(guard);
                 }
                 contain(|| drop(closer));
-                if let Some((parent, entry)) = parent {
-                    self.leave_parent(&parent, entry, has_failed && is_imposed);
-                }
             }
-            Instances::Singletons(stack) => self.finish_singletons(*stack),
-            Instances::Blocked(_) | Instances::Moving => unreachable!("the close has started"),
+            others => self.finish_singletons(others, frame),
         }
-        self.frame = None;
-        self.go_out(has_failed);
+        if self.rare.is_some() {
+            self.go_out(has_failed);
+        }
+    }
+
+    #[inline(never)]
+    fn finish_with_others(&mut self, mut guard: Guard<ScopeHandle>, spoils_parent: bool) {
+        let parent = guard.parent.take();
+        match guard.ledger.is_watched {
+            false => state::recycle(guard),
+            true => while_closing(|| self.finish_watched(guard)),
+        }
+        if let Some((parent, entry)) = parent {
+            self.leave_parent(&parent, entry, spoils_parent);
+        }
     }
 
     #[cold]
@@ -56,7 +70,7 @@ impl Close {
         signal.map(|signal| self.rare().signals.push(signal));
     }
 
-    #[inline(never)]
+    #[inline(always)]
     fn leave_parent(&mut self, parent: &ScopeLink, entry: usize, spoils_it: bool) {
         let mut guard = parent.lock().expect("a parent outlives its children");
         let ledger = &mut guard.ledger;
@@ -70,7 +84,8 @@ impl Close {
     }
 
     #[cold]
-    fn finish_singletons(&mut self, stack: SingletonStack) {
+    fn finish_singletons(&mut self, instances: Instances, _frame: Box<Frame>) {
+        let Instances::Singletons(stack) = instances else { unreachable!("the close has started") };
         let end = |ledger: &mut Ledger| {
             ledger.phase = Phase::Closed;
             (ledger.waiting(), ledger.closer.take())

@@ -17,7 +17,7 @@ impl Close {
     /// Takes one step towards a frame that has no children and no running constructors.
     #[inline(never)]
     pub(super) fn clear_the_way(&mut self, waker: Option<&Waker>) -> Poll<()> {
-        let Some(frame) = &mut self.frame else { return Poll::Ready(()) };
+        let Some(frame) = &mut *self.frame else { return Poll::Ready(()) };
         let owner = frame.owner();
         if owner.with_ledger(|ledger| ledger.has_obstacles()) != Some(true) {
             self.start();
@@ -101,7 +101,7 @@ impl Close {
         let has_failed = self.frame.as_ref().is_some_and(|frame| frame.cursor.has_failed);
         let parked = owner.with_ledger(|ledger| {
             is_stuck(ledger).then(|| {
-                (ledger.parked, ledger.is_watched) = (self.frame.take().map(Box::new), true);
+                (ledger.parked, ledger.is_watched) = (self.frame.take(), true);
                 (ledger.waiting(), ledger.closer.take())
             })
         });
@@ -119,15 +119,13 @@ impl Close {
 
     /// Takes over the instances, now that nothing can add to them.
     fn start(&mut self) {
-        let Some(frame) = &mut self.frame else { return };
-        frame.instances = match mem::replace(&mut frame.instances, Instances::Moving) {
+        let Some(frame) = &mut *self.frame else { return };
+        frame.instances = match mem::replace(&mut frame.instances, Instances::None) {
             Instances::Blocked(scope) => {
                 let kept = mem::take(&mut Guard::new(&*scope).kept);
                 let kept = kept.iter().filter_map(|kept| kept.upgrade()?.sever()).collect();
                 scope.context().inspect(|singletons| singletons.root().release(kept));
-                let mut guard = Guard::new(scope);
-                frame.cursor.room = guard.room.take();
-                Instances::Scope(guard.into_stack())
+                Instances::Scope(Guard::new(scope).into_stack())
             }
             Instances::Singletons(mut stack) => {
                 let instances = mem::take(&mut stack.root.books.lock().instances);

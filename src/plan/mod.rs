@@ -16,7 +16,6 @@ use crate::register::{Entry, Role};
 use crate::sync::Map;
 use functions::Functions;
 use std::collections::VecDeque;
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicUsize;
 
 /// Where a slot's instance is kept.
@@ -44,8 +43,6 @@ pub(crate) struct Slot {
     is_in_scopes: bool,
     /// The input that this is, or that it shows or decorates.
     pub(crate) input: Option<SlotId>,
-    /// For a scope with no parent, and for a child.
-    programs: [OnceLock<Option<Box<[SlotId]>>>; 2],
 }
 
 pub(crate) struct Plan {
@@ -79,7 +76,6 @@ impl Slot {
             is_tracked: effective.lifetime == Lifetime::Transient && !entry.finalizers.is_empty(),
             is_in_scopes: effective.lifetime == Lifetime::Scoped,
             input: None,
-            programs: Default::default(),
             entry,
             effective,
         }
@@ -126,8 +122,8 @@ impl Plan {
         plan.pass_to_dependencies();
         plan.place_singletons();
         plan.list_receivers();
-        let steps: Vec<_> = plan.slots.iter_mut().map(routes::step).collect();
-        let table = Table::new(steps.into_iter(), |slot, list| plan.add_sources(slot, list));
+        let steps = plan.slots.iter_mut().map(routes::step).collect();
+        let table = Table::new(steps, |slot, list| plan.add_sources(slot, list));
         let index = Index::new(table, plan.directory.unnamed());
         (plan, index)
     }

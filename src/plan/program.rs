@@ -74,13 +74,8 @@ impl Walk {
 impl Plan {
     /// The slots that `asked` needs, each after its own dependencies, and then `asked`.
     /// `None` if they can only be found by walking.
-    #[inline]
-    pub(crate) fn program(&self, asked: SlotId, in_child: bool) -> Option<&[SlotId]> {
-        let program = &self.slot(asked).programs[usize::from(in_child)];
-        program.get_or_init(|| self.write_program(asked, in_child)).as_deref()
-    }
-
-    fn write_program(&self, asked: SlotId, in_child: bool) -> Option<Box<[SlotId]>> {
+    #[cold]
+    pub(crate) fn write_program(&self, asked: SlotId, in_child: bool) -> Option<Vec<SlotId>> {
         // A singleton is built once, so writing down how would be wasted.
         if self.slot(asked).is_singleton() || self.steps_left.load(Ordering::Relaxed) == 0 {
             return None;
@@ -108,6 +103,6 @@ impl Plan {
         }
         let spend = |left: usize| Some(left.saturating_sub(program.len()));
         let _ = self.steps_left.try_update(Ordering::Relaxed, Ordering::Relaxed, spend);
-        is_fixed.then(|| program.into())
+        is_fixed.then_some(program)
     }
 }

@@ -28,7 +28,7 @@ pub(super) fn step(slot: &mut Slot) -> Step {
         Some((_, recipe, pack)) if !entry.in_arc => (Some(recipe.clone()), Some(*pack)),
         _ => (entry.recipe.take(), entry.in_arc.then_some(entry.pack)),
     };
-    Step::new((entry.shape(), place), recipe, pack, !entry.finalizers.is_empty())
+    Step::new((entry.shape(), place), recipe, pack, (!entry.finalizers.is_empty(), slot.effective.is_shared))
 }
 
 impl Plan {
@@ -67,7 +67,7 @@ impl Plan {
                 Wire::Service(Edge { how: How::Argument | How::Order, .. }) => continue,
                 Wire::Service(edge) => match (route(edge), &self.slot(edge.slot).entry.view) {
                     (Route::View(service), Some(view)) => {
-                        list.push(Source::Cast(view.0));
+                        list.push(Source::Cast(view.0.into()));
                         Source::Cell(service)
                     }
                     (Route::Cell, _) => Source::Cell(edge.slot),

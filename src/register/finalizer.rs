@@ -30,7 +30,8 @@ impl Finalizer {
         F: Future<Output: FinalizerResult> + Send + 'static,
     {
         Self::Async(Arc::new(move |node, ending, room| {
-            Task::new(room, finalize(Dep::from_node(node), *ending), FinalizerResult::into_result)
+            let start = || finalize(Dep::from_node(node), *ending);
+            Task::new(room, start, FinalizerResult::into_result)
         }))
     }
 }

@@ -1,15 +1,14 @@
 //! The right to make one instance. A close waits until every claim has ended.
 
-use crate::arena::{Cells, Fresh, Guard, Node};
+use crate::arena::{Fresh, Guard, Node};
 use crate::key::SlotId;
 use crate::plan::Storage;
-use crate::state::{Job, Ledger, ScopeHandle, ScopeState, Site, Wakeups};
+use crate::state::{Job, Ledger, ScopeCells, Site, Wakeups};
 
-pub(super) type Locked<'a> = Guard<Cells<'a, ScopeState>>;
+pub(super) type Locked<'a> = Guard<ScopeCells<'a>>;
 
-pub(super) enum Claim<'a> {
-    /// In a scope, its lock is still held.
-    Taken(Option<Locked<'a>>),
+pub(super) enum Claim {
+    Taken,
     Built,
     /// Someone else is building it.
     Busy,
@@ -25,33 +24,34 @@ fn is_claimed(site: Site<'_>, slot: SlotId) -> bool {
 
 /// Claims the job's slot at `site`, which is where that slot is built.
 #[inline]
-pub(super) fn take<'a>(site: Site<'a>, job: &mut Job) -> Claim<'a> {
+pub(super) fn take(site: Site<'_>, job: &mut Job) -> Claim {
     let slot = job.slot;
     if !is_claimed(site, slot) {
-        return Claim::Taken(None);
+        return Claim::Taken;
     }
-    let Some(cells) = site.scope.and_then(ScopeHandle::cells) else {
+    let Some(cells) = site.scope else {
         return take_at_root(site, job);
     };
     let mut guard = Guard::new(cells);
-    let has_cell = site.plan().slot(slot).storage == Storage::Scoped;
     if !guard.is_open() {
         Claim::Closed
     } else if guard.is_filled(slot) {
         Claim::Built
-    } else if has_cell && guard.set_claimed(slot, true) {
+    } else if guard.is_claimed(slot) {
         Claim::Busy
     } else {
+        guard.set_claimed(slot, true);
         guard.ledger.claims += 1;
-        Claim::Taken(Some(guard))
+        Claim::Taken
     }
 }
 
-fn take_at_root<'a>(site: Site<'a>, job: &mut Job) -> Claim<'a> {
+fn take_at_root(site: Site<'_>, job: &mut Job) -> Claim {
     let singletons = site.singletons;
-    job.pin = singletons.pin_for(job.slot);
+    let pin = &mut job.scratch.as_mut().expect("a new job has scratch").pin;
+    *pin = singletons.pin_for(job.slot);
     let mut books = singletons.root().books.lock();
-    if job.pin.is_none() || !singletons.root().is_open() {
+    if pin.is_none() || !singletons.root().is_open() {
         return Claim::Closed;
     }
     match singletons.cell(job.slot) {
@@ -59,7 +59,7 @@ fn take_at_root<'a>(site: Site<'a>, job: &mut Job) -> Claim<'a> {
         Some(cell) if cell.set_claimed(&mut books, true) => return Claim::Busy,
         _ => books.ledger.claims += 1,
     }
-    Claim::Taken(None)
+    Claim::Taken
 }
 
 /// Looks at the ledger while someone holds the claim on `slot`. `None` if nobody does.
@@ -68,7 +68,7 @@ pub(super) fn while_busy<R>(
     slot: SlotId,
     look: impl FnOnce(&mut Ledger) -> R,
 ) -> Option<R> {
-    match site.scope.and_then(ScopeHandle::cells) {
+    match site.scope {
         Some(cells) => {
             let mut guard = Guard::new(cells);
             guard.is_claimed(slot).then(|| look(&mut guard.ledger))
@@ -100,7 +100,7 @@ pub(super) fn end<R>(
     if !is_claimed(site, slot) {
         return settle(None, loose);
     }
-    let Some(cells) = site.scope.and_then(ScopeHandle::cells) else {
+    let Some(cells) = site.scope else {
         let mut books = site.singletons.root().books.lock();
         kept.map(|fresh| site.singletons.keep(&mut books, fresh.into_node(slot)));
         site.singletons.cell(slot).inspect(|cell| _ = cell.set_claimed(&mut books, false));
@@ -119,8 +119,17 @@ pub(super) fn end<R>(
         }
     };
     let settled = settle(Some(&mut guard.ledger), share);
-    leave(site, guard);
+    leave(guard);
     settled
+}
+
+/// A share of a new transient. The scope keeps it too if it has finalizers.
+#[inline]
+pub(super) fn keep_transient(guard: &mut Locked<'_>, slot: SlotId, fresh: Fresh) -> Node {
+    match fresh.has_finalizers() {
+        true => guard.publish(fresh).share(),
+        false => fresh.into_node(slot),
+    }
 }
 
 #[inline(always)]
@@ -131,15 +140,16 @@ fn count_out(site: Site<'_>, ledger: &mut Ledger) -> Wakeups {
 
 /// Takes the caller off the scope's count of claims, and lets waiters and the close go on.
 #[inline(always)]
-pub(super) fn leave(site: Site<'_>, mut guard: Locked<'_>) {
+pub(super) fn leave(mut guard: Locked<'_>) {
     #[cold]
-    fn leave_watched(site: Site<'_>, mut guard: Locked<'_>) {
+    fn leave_watched(mut guard: Locked<'_>) {
+        let site = Site::from(guard.cells());
         let wakeups = count_out(site, &mut guard.ledger);
         drop(guard);
         wakeups.deliver(site.singletons.root());
     }
     match guard.ledger.is_watched {
-        true => leave_watched(site, guard),
+        true => leave_watched(guard),
         false => guard.ledger.claims -= 1,
     }
 }

@@ -1,16 +1,15 @@
 //! Advancing a job: find or make what its constructor must be given, call it, and poll it.
 
-use super::claim::Locked;
-use super::{errors, steps};
-use crate::arena::{Call, Fresh, Guard, Made, Node, Operand, Step};
+use super::{errors, inherit};
+use crate::arena::{Fresh, Guard, Made, Node, Started};
 use crate::check::{Edge, Wire};
 use crate::error::{BoxError, ResolveError};
 use crate::key::{How, SlotId};
 use crate::param::ArgumentList;
 use crate::plan::{Plan, Route, Storage};
-use crate::state::{Deferred, Job, RootLink, ScopeHandle, Scratch, Site};
+use crate::state::{Deferred, Job, RootLink, Scratch, Site};
 use crate::trace::Span;
-use std::mem::MaybeUninit;
+use std::mem;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
 
@@ -20,97 +19,85 @@ pub(super) fn span(plan: &Plan, slot: SlotId) -> Span {
 }
 
 /// Runs until the job's service is made. The dependencies that have cells are built already.
-/// `guard` saves taking the scope's lock again, and `waker` is needed only if the slot is async.
-#[inline]
-pub(super) fn advance<'a>(
-    site: Site<'a>,
+/// `waker` is needed only if the slot is async.
+#[inline(always)]
+pub(super) fn advance(
+    site: Site<'_>,
     job: &mut Job,
-    mut guard: Option<Locked<'a>>,
     waker: Option<&Waker>,
 ) -> Poll<Result<Fresh, ResolveError>> {
     loop {
-        let made = match &mut job.started {
-            Some((started, span)) => {
-                let cx = &mut Context::from_waker(waker.expect("an async caller"));
-                let made = ready!(span.in_scope(|| started.poll(cx)));
-                job.started = None;
-                made.map(Some)
-            }
-            None => call_next(site, job, guard.take()),
+        let mut made = None;
+        if job.started.is_some() {
+            let cx = &mut Context::from_waker(waker.expect("an async caller"));
+            let ended = ready!(job.span.in_scope(|| Started::poll(&mut job.started, cx)));
+            job.span = Span::default();
+            let (slots, scratch) = ((job.asked, job.slot), job.scratch.as_deref());
+            made = Some(ended.map_err(|error| failed(site, slots, scratch, error))?);
+        }
+        let Some(scratch) = &mut job.scratch else {
+            return Poll::Ready(Ok(made.expect("a job has a future or scratch")));
         };
-        let pending = job.scratch.as_ref().and_then(|scratch| scratch.pending.last());
-        let slot = pending.map_or(job.slot, |&(slot, ..)| slot);
-        let failed = |error| errors::constructor_failed(site.plan(), job.asked, slot, error);
-        let Some(fresh) = made.map_err(failed)? else { continue };
-        let Some(scratch) = job.scratch.as_mut().filter(|scratch| scratch.pending.len() > 1) else {
-            return Poll::Ready(Ok(fresh));
-        };
-        scratch.pending.pop();
-        scratch.given.push(Some(match site.scope.and_then(ScopeHandle::cells) {
-            Some(cells) if !site.plan().slot(slot).entry.finalizers.is_empty() => {
-                Guard::new(cells).publish(fresh).share()
-            }
-            _ => fresh.into_node(slot),
-        }));
+        match call_pending(site, scratch, made, &mut job.span) {
+            Ok(Made::Ready(fresh)) => return Poll::Ready(Ok(fresh)),
+            // There is none to drop.
+            Ok(Made::Started(started)) => mem::forget(job.started.replace(started)),
+            Err(error) => return Poll::Ready(Err(failed(site, (job.asked, job.slot), Some(scratch), error))),
+        }
     }
 }
 
-/// Calls the next constructor: the job's own, or that of a transient which it needs first.
-/// `None` if it is async, and has been started.
-#[inline]
-fn call_next<'a>(
-    site: Site<'a>,
-    job: &mut Job,
-    guard: Option<Locked<'a>>,
-) -> Result<Option<Fresh>, BoxError> {
-    let table = site.singletons.index().table();
-    let made = if !job.is_all_given && table.step(job.slot).needs_only_cells() {
-        let operands = &mut [MaybeUninit::uninit(); Step::FEW];
-        run(site, job.slot, call(site, job.slot, guard, (&mut [], false), operands))
-    } else {
-        drop(guard);
-        let scratch = job.scratch.get_or_insert_with(Scratch::take);
-        if scratch.pending.is_empty() {
-            scratch.pending.push((job.slot, 0, 0));
+#[cold]
+fn failed(site: Site<'_>, (asked, slot): (SlotId, SlotId), scratch: Option<&Scratch>, error: BoxError) -> ResolveError {
+    let pending = scratch.and_then(|scratch| scratch.pending.last());
+    errors::constructor_failed(site.plan(), asked, pending.map_or(slot, |it| it.0), error)
+}
+
+/// Calls the constructors of the transients that a service needs and then its own, as far as the
+/// first that is async. `made` is what the last one has come to.
+#[inline(never)]
+fn call_pending(site: Site<'_>, scratch: &mut Scratch, mut made: Option<Fresh>, kept: &mut Span) -> Result<Made, BoxError> {
+    let table = site.scope.map_or_else(|| site.singletons.index().table(), |cells| cells.table());
+    let is_all_given = scratch.is_all_given;
+    loop {
+        match made {
+            Some(fresh) if scratch.pending.len() == 1 => return Ok(Made::Ready(fresh)),
+            Some(fresh) => hand_up(site, scratch, fresh),
+            None => {}
         }
-        let (slot, start) = gather(site, scratch, job.is_all_given);
+        let (slot, start) = gather(site, scratch, is_all_given);
         let (given, operands) = scratch.split(start, table.step(slot).operands());
-        let made = run(site, slot, call(site, slot, None, (given, job.is_all_given), operands));
-        scratch.given.truncate(start);
-        made
-    };
-    Ok(match made {
-        (Ok(Made::Ready(fresh)), _) => Some(fresh),
-        (Ok(Made::Started(started)), span) => {
-            job.started = Some((started, span));
-            None
-        }
-        (Err(error), _) => return Err(error),
-    })
-}
-
-#[inline(always)]
-fn call<'a: 'b, 'b>(
-    site: Site<'a>,
-    slot: SlotId,
-    guard: Option<Locked<'a>>,
-    given: (&mut [Option<Node>], bool),
-    operands: &'b mut [MaybeUninit<Operand>],
-) -> Call<'b> {
-    match guard.or_else(|| Some(Guard::new(site.scope?.cells()?))) {
-        Some(guard) => guard.call(slot, given, operands),
-        None => site.singletons.index().table().call(slot, given.0, operands),
+        let count = given.len();
+        let call = match site.scope {
+            Some(cells) => Guard::new(cells).call(slot, (given, is_all_given), operands),
+            None => table.call(slot, given, operands),
+        };
+        let span = span(site.plan(), slot);
+        let result = span.in_scope(|| call.run());
+        scratch.forget_taken(count);
+        made = match result? {
+            Made::Ready(fresh) => Some(fresh),
+            started => {
+                *kept = span;
+                return Ok(started);
+            }
+        };
     }
 }
 
-#[inline(always)]
-fn run(site: Site<'_>, slot: SlotId, call: Call<'_>) -> (Result<Made, BoxError>, Span) {
-    let span = span(site.plan(), slot);
-    (span.in_scope(|| call.run()), span)
+/// Gives a new transient to the service that it was made for.
+#[inline]
+fn hand_up(site: Site<'_>, scratch: &mut Scratch, fresh: Fresh) {
+    let (slot, ..) = scratch.pending.pop().expect("a pending transient");
+    scratch.given.push(Some(match site.scope {
+        Some(cells) if fresh.has_finalizers() => Guard::new(cells).publish(fresh).share(),
+        _ => fresh.into_node(slot),
+    }));
 }
 
 /// Goes through wires, and down into transients, until some constructor has all that it must be
 /// given. Returns its slot, and where its nodes start.
+#[inline(always)]
 fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> (SlotId, usize) {
     let plan = site.plan();
     let Scratch { pending, given, .. } = scratch;
@@ -127,7 +114,7 @@ fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> (SlotId,
                     continue 'pending;
                 }
                 Some(edge) if is_all_given || plan.route(edge) == Route::Given => {
-                    plan.optional_input(edge).inspect(|&input| _ = steps::has_input(site, input));
+                    plan.optional_input(edge).inspect(|&input| _ = inherit::has_input(site, input));
                     given.push(site.peek(edge.slot).map(|node| node.share()));
                 }
                 Some(_) => {}

@@ -5,7 +5,7 @@ use crate::arena::trail::{self, Frame};
 use crate::error::ResolveError;
 use crate::key::{Key, SlotId};
 use crate::plan::Plan;
-use crate::state::Site;
+use crate::state::{Singletons, Site};
 use crate::sync::{Mutex, per_process};
 use std::ptr;
 use std::sync::Arc;
@@ -36,7 +36,7 @@ impl Drop for Listed {
 }
 
 fn plan_of<'a>(frame: &Frame<'a>) -> &'a Plan {
-    frame.plan.downcast_ref().expect("a frame has a plan")
+    frame.context.downcast_ref::<Singletons>().expect("a frame has singletons").plan()
 }
 
 /// The keys through `frames`, which are innermost first, and on from `asked` to `slot`.

@@ -1,35 +1,40 @@
 //! The entry points: from a type or a slot to an instance.
 
-use super::steps::Run;
+use super::steps::{Next, Run};
 use super::{cycles, errors};
 use crate::arena::{Node, NodeRef, Ref, Shape, trail};
 use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
 use crate::state::{Site, VersionPin};
+use std::mem::{self, ManuallyDrop};
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
 
+/// The end of a resolve. As one flat enum it fits two registers, which a `Result` would not.
 pub(crate) enum Found<'a> {
     /// It stays where it is for as long as the site does.
     Kept(NodeRef<'a>),
     Shared(Node),
+    Failed(ResolveError),
 }
 
 impl<'a> Found<'a> {
-    #[inline]
-    pub(crate) fn into_ref<T: ?Sized + 'static>(self) -> Ref<'a, T> {
+    #[inline(always)]
+    pub(crate) fn into_ref<T: ?Sized + 'static>(self) -> Result<Ref<'a, T>, ResolveError> {
         match self {
-            Self::Kept(node) => Ref::borrowed(node),
-            Self::Shared(node) => Ref::counted(node),
+            Self::Kept(node) => Ok(Ref::borrowed(node)),
+            Self::Shared(node) => Ok(Ref::counted(node)),
+            Self::Failed(error) => Err(error),
         }
     }
 
-    #[inline]
-    pub(crate) fn into_node(self) -> Node {
+    #[inline(always)]
+    pub(crate) fn into_node(self) -> Result<Node, ResolveError> {
         match self {
-            Self::Kept(node) => node.share(),
-            Self::Shared(node) => node,
+            Self::Kept(node) => Ok(node.share()),
+            Self::Shared(node) => Ok(node),
+            Self::Failed(error) => Err(error),
         }
     }
 }
@@ -40,7 +45,7 @@ pub(crate) fn lookup(
     shape: &Shape,
     name: Option<&str>,
 ) -> Result<SlotId, ResolveError> {
-    match site.singletons.index().slot(shape.id()) {
+    match site.scope.map_or_else(|| site.singletons.index(), |cells| cells.index()).slot(shape.id()) {
         Some(slot) if name.is_none() => Ok(slot),
         _ => lookup_in_directory(site.plan(), shape, name),
     }
@@ -61,10 +66,11 @@ fn lookup_in_directory(
 /// The instance, if it is built.
 #[inline(always)]
 fn built(site: Site<'_>, slot: SlotId) -> Option<Found<'_>> {
-    if let Some(scope) = site.scope
-        && let Some(node) = scope.cells()?.peek(slot)
-    {
-        return Some(Found::Kept(node));
+    if let Some(cells) = site.scope {
+        let (is_scoped, own) = (cells.table().step(slot).is_scoped(), cells.peek(slot));
+        if own.is_some() || is_scoped {
+            return own.map(Found::Kept);
+        }
     }
     match site.plan().slot(slot).storage {
         Storage::Scoped | Storage::Transient => None,
@@ -75,29 +81,49 @@ fn built(site: Site<'_>, slot: SlotId) -> Option<Found<'_>> {
     }
 }
 
-/// A resolve of something that is not built yet. Dropping it cancels the constructor that it awaits.
+/// A resolve in progress. Dropping it cancels the constructor that it awaits.
 pub(crate) struct Resolve<'a> {
     site: Site<'a>,
     /// Outside a scope, this fixes the version if a swap could interfere.
-    pin: Option<VersionPin>,
+    pin: ManuallyDrop<Option<VersionPin>>,
     run: Run,
+    has_begun: bool,
 }
 
 impl<'a> Resolve<'a> {
+    /// `is_new` is set for the first poll.
     #[inline(always)]
-    pub(crate) fn new(site: Site<'a>, slot: SlotId) -> Result<Self, ResolveError> {
-        let pin = if site.scope.is_none() { admit(site, slot)? } else { None };
-        if trail::is_constructing() {
-            cycles::check_depth(site.plan(), slot)?;
-        }
-        Ok(Self { site, pin, run: Run::new(slot) })
+    fn advance(&mut self, is_new: bool, waker: Option<&Waker>) -> Poll<Found<'a>> {
+        let next = match self.site.scope {
+            Some(cells) if self.run.is_ordinary() => self.run.follow(cells, waker),
+            _ => Next::Again,
+        };
+        let polled = match next {
+            Next::Kept(node) => Poll::Ready(Found::Kept(node)),
+            Next::Wait => Poll::Pending,
+            _ => return self.go_on(next, is_new, waker),
+        };
+        // Those two have nothing to drop.
+        mem::forget(next);
+        polled
+    }
+
+    #[inline(never)]
+    fn go_on(&mut self, next: Next<'a>, is_new: bool, waker: Option<&Waker>) -> Poll<Found<'a>> {
+        self.try_to_go_on(next, is_new, waker).map(|found| found.unwrap_or_else(Found::Failed))
     }
 
     #[inline(always)]
-    fn advance(&mut self, waker: Option<&Waker>) -> Poll<Result<Found<'a>, ResolveError>> {
-        let (site, slot) = (self.site, self.run.asked());
+    fn try_to_go_on(&mut self, next: Next<'a>, is_new: bool, waker: Option<&Waker>) -> Poll<Result<Found<'a>, ResolveError>> {
+        let (site, slot) = (self.site, self.run.asked);
+        if is_new && site.scope.is_none() {
+            self.pin = ManuallyDrop::new(admit(site, slot)?);
+        }
+        if is_new && trail::is_constructing() {
+            cycles::check_depth(site.plan(), slot)?;
+        }
         let within = self.pin.as_ref().map_or(site, VersionPin::site);
-        let found = match (ready!(self.run.poll(within, waker))?, &self.pin) {
+        let found = match (ready!(self.run.poll(within, next, waker))?, &*self.pin) {
             (Some(node), _) => Some(Found::Shared(node)),
             (None, Some(_)) => within.peek(slot).map(|node| Found::Shared(node.share())),
             (None, None) => site.peek(slot).map(Found::Kept),
@@ -106,21 +132,34 @@ impl<'a> Resolve<'a> {
             found.filter(|_| site.is_open()).ok_or_else(|| errors::closed(site.plan(), slot)),
         )
     }
+
+    #[cold]
+    fn cancel(&mut self) {
+        let pin = self.pin.take();
+        self.run.cancel(pin.as_ref().map_or(self.site, VersionPin::site));
+    }
 }
 
 impl<'a> Future for Resolve<'a> {
-    type Output = Result<Found<'a>, ResolveError>;
+    type Output = Found<'a>;
 
     #[inline]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        self.get_mut().advance(Some(cx.waker()))
+        let this = self.get_mut();
+        let is_new = !mem::replace(&mut this.has_begun, true);
+        if is_new && let Some(found) = built(this.site, this.run.asked) {
+            return Poll::Ready(found);
+        }
+        this.advance(is_new, Some(cx.waker()))
     }
 }
 
 impl Drop for Resolve<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        self.run.cancel(self.pin.as_ref().map_or(self.site, VersionPin::site));
+        if self.run.has_leftovers() | self.pin.is_some() {
+            self.cancel();
+        }
     }
 }
 
@@ -135,27 +174,27 @@ pub(super) fn admit(site: Site<'_>, id: SlotId) -> Result<Option<VersionPin>, Re
 }
 
 #[inline(never)]
-pub(crate) fn find(site: Site<'_>, slot: SlotId) -> Result<Found<'_>, ResolveError> {
-    if let Some(found) = built(site, slot) {
-        return Ok(found);
-    }
-    match Resolve::new(site, slot)?.advance(None) {
+pub(crate) fn find(site: Site<'_>, slot: SlotId) -> Found<'_> {
+    built(site, slot).unwrap_or_else(|| build(site, slot))
+}
+
+/// Like [`find`], for a caller that has looked in the scope's cell already.
+#[inline(always)]
+pub(crate) fn build(site: Site<'_>, slot: SlotId) -> Found<'_> {
+    match find_async(site, slot).advance(true, None) {
         Poll::Ready(found) => found,
         Poll::Pending => unreachable!("with no waker, a run blocks or fails"),
     }
 }
 
-#[inline]
-pub(crate) async fn find_async(site: Site<'_>, slot: SlotId) -> Result<Found<'_>, ResolveError> {
-    match built(site, slot) {
-        Some(found) => Ok(found),
-        None => Resolve::new(site, slot)?.await,
-    }
+#[inline(always)]
+pub(crate) fn find_async(site: Site<'_>, slot: SlotId) -> Resolve<'_> {
+    Resolve { site, pin: ManuallyDrop::new(None), run: Run::new(slot), has_begun: false }
 }
 
 #[inline]
 pub(crate) fn share(site: Site<'_>, slot: SlotId) -> Result<Node, ResolveError> {
-    find(site, slot).map(Found::into_node)
+    find(site, slot).into_node()
 }
 
 /// A transient by value.

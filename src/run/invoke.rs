@@ -1,6 +1,6 @@
 //! Injecting the parameters of a function that was never registered.
 
-use super::{construct, errors, find, steps};
+use super::{construct, errors, find, inherit};
 use crate::arena::take::Take;
 use crate::arena::{Marker, Node};
 use crate::check::{Pointers, edges, link_needs};
@@ -77,7 +77,7 @@ impl<'a> Invocation<'a> {
             };
             match (site.peek(edge.slot), site.plan().optional_input(edge)) {
                 (Some(node), _) => given.push(Some(node.share())),
-                (None, Some(input)) if !steps::has_input(site, input) && site.is_open() => {
+                (None, Some(input)) if !inherit::has_input(site, input) && site.is_open() => {
                     given.push(None)
                 }
                 (None, _) => return Some(edge.slot),
@@ -125,7 +125,7 @@ pub(crate) async fn arguments_async<'a>(
 ) -> Result<Invocation<'a>, ResolveError> {
     let mut invocation = Invocation::new(site, marker)?;
     while let Some(slot) = invocation.next() {
-        let node = find::find_async(invocation.site(), slot).await?.into_node();
+        let node = find::find_async(invocation.site(), slot).await.into_node()?;
         invocation.give(node);
     }
     Ok(invocation)

@@ -8,14 +8,16 @@ mod construct;
 mod cycles;
 mod errors;
 mod find;
+mod follow;
+mod inherit;
 mod invoke;
 mod pause;
 mod provide;
 mod steps;
 mod warm_up;
 
-pub(crate) use find::{Found, create, find, find_async, lookup, share};
+pub(crate) use find::{Found, build, create, find, find_async, lookup, share};
 pub(crate) use invoke::{arguments, arguments_async};
 pub(crate) use pause::assist_all;
-pub(crate) use provide::{Given, override_with, provide, receiver};
+pub(crate) use provide::{Given, override_with, provide, provide_unnamed, receiver};
 pub(crate) use warm_up::{build_all, build_all_async};

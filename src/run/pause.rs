@@ -4,7 +4,7 @@
 //! every other caller and the close. The outcome still goes to the first caller alone, and dropping
 //! that caller cancels the job.
 
-use super::claim::{self, Locked};
+use super::claim;
 use super::{construct, cycles};
 use crate::arena::{Fresh, trail};
 use crate::error::{ResolveError, attempt, contain};
@@ -13,6 +13,7 @@ use crate::state::{
     self, Job, JobOutcome, Ledger, Owner, Paused, ScopeHandle, Signal, Singletons, Site,
 };
 use crate::sync::{Condvar, Mutex};
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::task::{Poll, Wake, Waker};
@@ -21,16 +22,15 @@ type Made = std::thread::Result<Result<Fresh, ResolveError>>;
 
 /// `None` if it has to wait.
 #[inline(never)]
-fn poll<'a>(
-    site: Site<'a>,
+fn poll(
+    site: Site<'_>,
     job: &mut Job,
-    guard: Option<Locked<'a>>,
     waker: Option<&Waker>,
 ) -> Option<Made> {
-    let frame = (site.cell_owner(job.slot), job.asked, job.slot);
+    let frame = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
     let advance =
-        |_: &_| catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, guard, waker)));
-    match trail::enter(site.plan(), frame, advance) {
+        || catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, waker)));
+    match trail::enter(site.singletons, frame, advance) {
         Ok(Poll::Pending) => None,
         Ok(Poll::Ready(made)) => Some(Ok(made)),
         Err(panic) => Some(Err(panic)),
@@ -45,7 +45,7 @@ fn end<R>(
     made: Made,
     settle: impl FnOnce(Option<&mut Ledger>, JobOutcome) -> R,
 ) -> R {
-    job.clear();
+    let _pin = job.clear();
     let (fresh, fault) = match made {
         Ok(Ok(fresh)) => (Some(fresh), Ok(Ok(None))),
         Ok(Err(error)) => (None, Ok(Err(error))),
@@ -58,35 +58,36 @@ fn end<R>(
 
 /// Ends a job whose first caller has gone.
 fn abort(site: Site<'_>, mut job: Job) {
-    job.clear();
+    let _pin = job.clear();
     claim::end(site, job.slot, None, |_, _| ());
 }
 
 /// Polls a job that has just been claimed. Returns its outcome, or else the ticket to it.
 #[inline]
-pub(super) fn start<'a>(
-    site: Site<'a>,
+pub(super) fn start(
+    site: Site<'_>,
     mut job: Job,
-    guard: Option<Locked<'a>>,
     waker: Option<&Waker>,
 ) -> Result<JobOutcome, usize> {
-    if let Some(made) = poll(site, &mut job, guard, waker) {
+    if let Some(made) = poll(site, &mut job, waker) {
         return Ok(end(site, &mut job, made, |_, outcome| outcome));
     }
-    let paused = Paused {
-        cell: (site.cell_owner(job.slot), job.slot),
-        job: Some(job),
-        outcome: None,
-        waker: attempt(|| waker.cloned()).flatten(),
-        is_shared: false,
-        polled_at: None,
-        is_cancelled: false,
-    };
-    let (ticket, signal) =
-        site.with_ledger(|ledger| (ledger.paused.insert(paused), ledger.waiting()));
-    // Whoever came during that poll found nothing to take up.
-    signal.inspect(|signal| signal.notify());
+    let (owner, waker) = (site.cell_owner(job.slot), attempt(|| waker.cloned()).flatten());
+    let ticket = site.with_ledger(|ledger| {
+        let (ticket, paused) = ledger.paused.add(owner);
+        paused.put_job(job);
+        paused.waker = waker;
+        ticket
+    });
+    announce(site);
     Err(ticket)
+}
+
+/// Tells of a job that has been left in the ledger. Whoever came earlier found nothing to take up.
+pub(super) fn announce(site: Site<'_>) {
+    if let Some(signal) = site.with_ledger(|ledger| ledger.waiting()) {
+        signal.notify();
+    }
 }
 
 /// The first caller polls its job again. Returns the outcome, or else the same ticket.
@@ -94,7 +95,7 @@ pub(super) fn start<'a>(
 pub(super) fn resume(site: Site<'_>, ticket: usize, waker: &Waker) -> Result<JobOutcome, usize> {
     let unshared = site.with_ledger(|ledger| {
         let paused = &mut ledger.paused[ticket];
-        paused.job.take_if(|_| !paused.is_shared)
+        (!paused.is_shared).then(|| paused.take_job())?
     });
     match unshared {
         Some(job) => take_up(site, (ticket, job), waker, Poller::First).ok_or(ticket),
@@ -110,7 +111,7 @@ fn resume_shared(site: Site<'_>, ticket: usize, waker: &Waker) -> Option<JobOutc
         Some(outcome) => (None, Some((outcome, ledger.paused.remove(ticket)))),
         None => {
             let paused = &mut ledger.paused[ticket];
-            (paused.job.take().inspect(|_| paused.polled_at = Some(wakes)), None)
+            (paused.take_job().inspect(|_| paused.polled_at = Some(wakes)), None)
         }
     });
     match ended {
@@ -134,7 +135,7 @@ fn take_up(
     waker: &Waker,
     poller: Poller,
 ) -> Option<JobOutcome> {
-    let Some(made) = poll(site, &mut job, None, Some(waker)) else {
+    let Some(made) = poll(site, &mut job, Some(waker)) else {
         let own = (poller == Poller::First).then(|| attempt(|| waker.clone())).flatten();
         put_back(site, (ticket, job), own);
         return None;
@@ -156,7 +157,7 @@ fn put_back(site: Site<'_>, (ticket, job): (usize, Job), mut waker: Option<Waker
         if paused.is_cancelled {
             return (Some((job, ledger.paused.remove(ticket))), None);
         }
-        paused.job = Some(job);
+        paused.put_job(job);
         std::mem::swap(&mut paused.waker, &mut waker);
         let polled_at = paused.is_shared.then_some(paused.polled_at);
         (None, polled_at.zip(ledger.waiting()))
@@ -176,9 +177,9 @@ pub(super) fn cancel(site: Site<'_>, ticket: usize) {
         let paused = &mut ledger.paused[ticket];
         paused.is_cancelled = true;
         // Otherwise whoever is polling it will find the mark.
-        (paused.job.is_some() || paused.outcome.is_some()).then(|| ledger.paused.remove(ticket))
+        (paused.has_job() || paused.outcome.is_some()).then(|| ledger.paused.remove(ticket))
     });
-    entry.and_then(|mut paused| paused.job.take()).map(|job| abort(site, job));
+    entry.and_then(|mut paused| paused.take_job()).map(|job| abort(site, job));
 }
 
 /// What a waiter takes from the ledger in order to poll someone else's job.
@@ -192,7 +193,7 @@ impl Assist {
     /// Takes the job unless nothing has woken it since its last poll.
     fn new(ticket: usize, paused: &mut Paused, wakes: u64) -> Self {
         paused.is_shared = true;
-        let job = paused.job.take_if(|_| paused.polled_at != Some(wakes));
+        let job = (paused.polled_at != Some(wakes)).then(|| paused.take_job()).flatten();
         job.as_ref().inspect(|_| paused.polled_at = Some(wakes));
         Self { job: job.map(|job| (ticket, job)), waker: paused.waker.take() }
     }
@@ -210,7 +211,7 @@ impl Assist {
 /// have stopped. `waker` is woken when any of them is, or ends.
 pub(crate) fn assist_all(owner: &Owner, scope: Option<&ScopeHandle>, waker: &Waker) {
     let list = |ledger: &mut Ledger| {
-        (ledger.signal(), ledger.paused.iter().map(|(ticket, _)| ticket).collect::<Vec<_>>())
+        (ledger.signal(), ledger.paused.iter_mut().map(|(ticket, _)| ticket).collect::<Vec<_>>())
     };
     let Some((signal, tickets)) = owner.with_ledger(list) else { return };
     let wakes = signal.enlist(waker);
@@ -218,7 +219,7 @@ pub(crate) fn assist_all(owner: &Owner, scope: Option<&ScopeHandle>, waker: &Wak
         let take =
             |ledger: &mut Ledger| Some(Assist::new(ticket, ledger.paused.get_mut(ticket)?, wakes));
         let Some(assist) = owner.with_ledger(take).flatten() else { continue };
-        let pin = assist.job.as_ref().and_then(|(_, job)| job.pin.as_ref());
+        let pin = assist.job.as_ref().and_then(|(_, job)| job.scratch.as_ref()?.pin.as_ref());
         let singletons = pin.map(|pin| pin.site().singletons.clone());
         match scope.and_then(Site::even_if_closing).or(singletons.as_ref().map(Singletons::site)) {
             Some(site) => assist.poll(site, &signal),
@@ -254,7 +255,7 @@ pub(super) fn wait_for(
     *listed = cycles::list(site, asked, slot)?;
     let assist = site.with_ledger(|ledger| {
         let mut entries = ledger.paused.iter_mut();
-        let (ticket, paused) = entries.find(|(_, it)| it.cell == cell && it.outcome.is_none())?;
+        let (ticket, paused) = entries.find(|(_, it)| it.cell() == cell && it.outcome.is_none())?;
         Some(Assist::new(ticket, paused, wakes))
     });
     assist.map(|assist| assist.poll(site, &signal));

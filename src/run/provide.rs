@@ -8,7 +8,7 @@ use crate::error::{ResolveError, ResolveErrorKind as Kind};
 use crate::key::SlotId;
 use crate::plan::{Plan, Route, Storage};
 use crate::register::Role;
-use crate::state::{ScopeHandle, Site};
+use crate::state::{ScopeCells, ScopeHandle, Site};
 
 /// The type of a value from outside, and the way to move it into an `Arc`.
 #[derive(Clone, Copy)]
@@ -44,7 +44,20 @@ pub(crate) fn receiver(plan: &Plan, shape: &Shape, name: Option<&str>) -> Option
     }
 }
 
-#[inline]
+/// Takes over the room that this input had in the block's last scope, if it can.
+#[inline(always)]
+pub(crate) fn provide_unnamed<T: Send + Sync + 'static>(scope: &ScopeHandle, value: T) -> Result<(), ResolveError> {
+    let refused = match scope.open_cells().map(Guard::new).filter(Guard::is_open) {
+        Some(mut guard) => guard.put_again(value),
+        None => Err(value),
+    };
+    refused.or_else(|value| {
+        std::hint::cold_path();
+        provide(scope, None, value)
+    })
+}
+
+#[inline(never)]
 pub(crate) fn provide<T: Send + Sync + 'static>(
     scope: &ScopeHandle,
     name: Option<&str>,
@@ -61,13 +74,13 @@ pub(crate) fn provide<T: Send + Sync + 'static>(
             let slot = input(site.plan(), shape, name)?;
             if !is_plain(&slot) {
                 let node = Given::of::<T>().pack(site.plan(), slot, Fresh::brief(value));
-                vacant(scope, Guard::new(cells), slot)?.put_node(slot, node, Tenure::Own);
+                vacant(Guard::new(cells), slot)?.put_node(slot, node, Tenure::Own);
                 return Ok(());
             }
             slot
         }
     };
-    vacant(scope, Guard::new(cells), slot)?.put(slot, value);
+    vacant(Guard::new(cells), slot)?.put(slot, value);
     Ok(())
 }
 
@@ -83,7 +96,6 @@ fn input(plan: &Plan, shape: &Shape, name: Option<&str>) -> Result<SlotId, Resol
 /// Gives the lock back if the scope is open, and has at most an inherited value for the input.
 #[inline(always)]
 fn vacant<'a>(
-    scope: &ScopeHandle,
     guard: Locked<'a>,
     slot: SlotId,
 ) -> Result<Locked<'a>, ResolveError> {
@@ -91,13 +103,12 @@ fn vacant<'a>(
     if guard.is_open() && !is_own {
         return Ok(guard);
     }
-    drop(guard);
-    Err(refusal(scope, slot, is_own))
+    Err(refusal(guard.unlock(), slot, is_own))
 }
 
 #[cold]
-fn refusal(scope: &ScopeHandle, slot: SlotId, is_set: bool) -> ResolveError {
-    let plan = scope.context().expect("a scope that was open").plan();
+fn refusal(scope: ScopeCells<'_>, slot: SlotId, is_set: bool) -> ResolveError {
+    let plan = scope.context().plan();
     let rest = "is already set in this scope. Set it once, before its first use, or open a child scope for another value";
     match is_set {
         true => ResolveError::about(Kind::AlreadyProvided, plan.slot(slot).key(), rest),
@@ -108,14 +119,14 @@ fn refusal(scope: &ScopeHandle, slot: SlotId, is_set: bool) -> ResolveError {
 pub(crate) fn override_with(site: Site<'_>, slot: SlotId, value: Node) -> Result<(), ResolveError> {
     let plan = site.plan();
     let scoped = site.scope.filter(|_| plan.slot(slot).storage == Storage::Scoped);
-    let Some((scope, cells)) = scoped.and_then(|scope| Some((scope, scope.cells()?))) else {
+    let Some(cells) = scoped else {
         let rest =
             "is not scoped, so one scope cannot override it. Register a mock with `replacing`";
         return Err(errors::unsupported(plan, slot, rest));
     };
-    let mut guard = vacant(scope, Guard::new(cells), slot)?;
+    let mut guard = vacant(Guard::new(cells), slot)?;
     let is_built = |id: SlotId| {
-        guard.is_claimed(id) || cells.peek(id).is_some_and(|node| node.tenure() == Tenure::Own)
+        guard.is_claimed(id) || cells.peek(id).is_some_and(|node| node.tenure().is_own())
     };
     // A trait object that was cast on its wire has left no mark in its own cell.
     let has_cast = |id: SlotId| {
@@ -129,7 +140,7 @@ pub(crate) fn override_with(site: Site<'_>, slot: SlotId, value: Node) -> Result
         || dependents.any(|&(id, _)| is_built(id) && has_cast(id))
     {
         drop(guard);
-        return Err(refusal(scope, slot, true));
+        return Err(refusal(cells, slot, true));
     }
     (guard.has_overrides, guard.ledger.is_watched) = (true, true);
     guard.put_node(slot, value, Tenure::Override);

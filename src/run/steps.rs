@@ -1,27 +1,56 @@
 //! The loop: take the next slot of the program, and see that it is built.
 
 use super::claim::{self, Claim, Locked};
-use super::{construct, cycles, errors, pause};
-use crate::arena::{Cells, Guard, Made, Node, Step, Tenure, trail};
+use super::{cycles, errors, inherit, pause};
+use crate::arena::{Guard, Node, NodeRef, trail};
 use crate::check::Edge;
 use crate::error::ResolveError;
 use crate::key::SlotId;
-use crate::plan::{Storage, Visit, Walk};
+use crate::plan::{Visit, Walk};
 use crate::register::Role;
-use crate::state::{self, Job, ScopeHandle, ScopeState, Site};
-use std::mem::MaybeUninit;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use crate::state::{self, Job, ScopeHandle, Site};
+use std::mem::ManuallyDrop;
+use std::panic::resume_unwind;
 use std::task::{Poll, Waker, ready};
 
-/// One resolve in progress. A sync caller polls it once, with no waker.
+/// One resolve in progress. A sync caller polls it once, with no waker. It ends with `cancel`.
 pub(super) struct Run {
-    asked: SlotId,
-    /// How far along its program it is.
-    position: usize,
+    pub(super) asked: SlotId,
+    /// The slot of [`Next::At`].
+    pub(super) at: SlotId,
+    /// How many steps of its program it need not look at again.
+    pub(super) done: usize,
     /// The slot whose job has had to wait, and the ticket to that job.
-    paused: Option<(SlotId, usize)>,
-    rare: Option<Box<Rare>>,
+    pub(super) paused: Option<(SlotId, usize)>,
+    rare: ManuallyDrop<Option<Box<Rare>>>,
 }
+
+/// Where following a program has led.
+pub(super) enum Next<'a> {
+    Kept(NodeRef<'a>),
+    /// The service is a transient.
+    Shared(Node),
+    Failed(ResolveError),
+    /// Only within a turn, which goes on.
+    Locked(Locked<'a>),
+    /// The service is in its cell, but the scope may be closing.
+    Done,
+    /// The run's job is in the ledger.
+    Wait,
+    /// Likewise, and others may have to be told.
+    WaitWatched,
+    /// The turn had to end, so that others could be told of a change.
+    Again,
+    /// There is no program, or none yet.
+    Write,
+    /// A slot is for someone else to make.
+    At,
+    /// The program does not apply.
+    Search,
+}
+
+/// A share if the service is a transient. Any other is then in its cell.
+type Polled = Poll<Result<Option<Node>, ResolveError>>;
 
 #[derive(Default)]
 struct Rare {
@@ -33,53 +62,75 @@ struct Rare {
 }
 
 impl Run {
-    #[inline]
+    #[inline(always)]
     pub(super) fn new(asked: SlotId) -> Self {
-        Self { asked, position: 0, paused: None, rare: None }
+        Self { asked, at: 0, done: 0, paused: None, rare: ManuallyDrop::new(None) }
     }
 
-    #[inline]
-    pub(super) fn asked(&self) -> SlotId {
-        self.asked
+    /// Whether a poll can be just one call of [`follow`](Self::follow).
+    #[inline(always)]
+    pub(super) fn is_ordinary(&self) -> bool {
+        self.rare.is_none() && !trail::is_constructing()
     }
 
-    /// Yields a share if the service is a transient. Any other is then in its cell.
-    #[inline(never)]
-    pub(super) fn poll(
-        &mut self,
-        site: Site<'_>,
-        waker: Option<&Waker>,
-    ) -> Poll<Result<Option<Node>, ResolveError>> {
-        if let Some(rare) = &mut self.rare {
+    /// Goes on from `next`, which is [`Next::Again`] for a poll that has done nothing so far.
+    pub(super) fn poll<'a>(&mut self, site: Site<'a>, mut next: Next<'a>, waker: Option<&Waker>) -> Polled {
+        if let Some(rare) = &mut *self.rare {
             rare.wait = None;
         }
         loop {
-            let made = match (self.paused.take(), waker) {
-                (Some((slot, ticket)), Some(waker)) => {
-                    let resumed = pause::resume(site.builder_of(slot), ticket, waker);
-                    ready!(self.note(site, slot, resumed))
+            let made = match (next, self.paused.zip(waker), site.scope) {
+                (Next::Kept(_) | Next::Done, ..) => return Poll::Ready(Ok(None)),
+                (Next::Shared(node), ..) => return Poll::Ready(Ok(Some(node))),
+                (Next::Failed(error), ..) => return Poll::Ready(Err(error)),
+                (Next::Wait | Next::WaitWatched, Some(((slot, ticket), _)), _) => {
+                    pause::announce(site);
+                    self.note(site, slot, Err(ticket))
                 }
-                _ => match self.next(site)? {
-                    Some(slot) => ready!(self.step(site, slot, waker)),
+                (_, Some(((slot, ticket), waker)), _) => {
+                    self.paused = None;
+                    self.note(site, slot, pause::resume(site.builder_of(slot), ticket, waker))
+                }
+                (Next::Again, _, Some(cells)) if !self.is_walking() => {
+                    next = self.follow(cells, waker);
+                    continue;
+                }
+                (Next::Again, _, None) if !self.is_walking() && self.needs_nothing(site) => {
+                    self.step(site, self.asked, waker)
+                }
+                (Next::Write, ..) if self.program(site).is_some() => Poll::Ready(Ok(None)),
+                (Next::At, ..) if !site.plan().slot(self.at).is_singleton() => self.step(site, self.at, waker),
+                _ => match self.walk(site)? {
+                    Some(slot) => self.step(site, slot, waker),
                     None => return Poll::Ready(Ok(None)),
                 },
             };
-            if !matches!(made, Ok(None)) {
-                return Poll::Ready(made);
-            }
+            next = ready!(made)?.map_or(Next::Again, Next::Shared);
         }
+    }
+
+    /// Whether every singleton is built that a transient takes.
+    #[inline]
+    fn needs_nothing(&self, site: Site<'_>) -> bool {
+        let is_ready = |slot| slot == self.asked || site.singletons.peek(slot).is_some();
+        self.program(site).is_some_and(|mut slots| slots.all(is_ready))
+    }
+
+    #[inline]
+    fn program<'a>(&self, site: Site<'a>) -> Option<impl Iterator<Item = SlotId> + use<'a>> {
+        let (asked, in_child) = (self.asked, inherit::has_parent(site));
+        let write = move || site.plan().write_program(asked, in_child);
+        site.singletons.index().table().slots_for(asked, in_child, write)
+    }
+
+    #[inline(always)]
+    pub(super) fn has_leftovers(&self) -> bool {
+        self.paused.is_some() | self.rare.is_some()
     }
 
     /// Cancels the constructor that this run has started, if it is still waiting.
-    #[inline]
-    pub(super) fn cancel(&mut self, site: Site<'_>) {
-        if self.paused.is_some() || self.rare.is_some() {
-            self.cancel_waiting(site);
-        }
-    }
-
     #[cold]
-    fn cancel_waiting(&mut self, site: Site<'_>) {
+    pub(super) fn cancel(&mut self, site: Site<'_>) {
         if let Some((slot, ticket)) = self.paused.take() {
             pause::cancel(site.builder_of(slot), ticket);
         }
@@ -88,121 +139,31 @@ impl Run {
         }
     }
 
-    /// The next slot that is not built, and that needs more than a call.
-    #[inline(always)]
-    fn next(&mut self, site: Site<'_>) -> Result<Option<SlotId>, ResolveError> {
-        if self.is_walking() {
-            return self.walk(site);
-        }
-        let cells = site.scope.and_then(ScopeHandle::cells);
-        let in_child = site.plan().has_shared && has_parent(site);
-        let Some(program) = site.plan().program(self.asked, in_child) else {
-            return self.walk(site);
-        };
-        let is_fixed = match cells {
-            Some(cells) => self.build_immediate(site, cells, program)?,
-            None => {
-                let is_built = |&&slot: &&SlotId| site.singletons.peek(slot).is_some();
-                self.position = program.iter().take_while(is_built).count();
-                true
-            }
-        };
-        match program.get(self.position) {
-            Some(&slot) if !is_fixed || site.plan().slot(slot).is_singleton() => self.walk(site),
-            next => Ok(next.copied()),
-        }
-    }
-
     #[inline]
     fn is_walking(&self) -> bool {
         self.rare.as_ref().is_some_and(|rare| rare.walk.is_some())
     }
 
-    /// Follows the program for as long as each step is just a call, or is someone else's instance.
-    /// The lock that publishes one service also claims the next. False if there are overrides.
-    #[inline(always)]
-    fn build_immediate(
-        &mut self,
-        site: Site<'_>,
-        cells: Cells<'_, ScopeState>,
-        program: &[SlotId],
-    ) -> Result<bool, ResolveError> {
-        let (plan, table) = (site.plan(), cells.index().table());
-        let (asked, mut rest) = (self.asked, program[self.position..].iter());
-        loop {
-            let mut guard = Guard::new(cells);
-            if !guard.is_open() || guard.has_overrides {
-                let is_open = guard.is_open();
-                drop(guard);
-                return if is_open { Ok(false) } else { Err(errors::closed(plan, asked)) };
-            }
-            guard.ledger.claims += 1;
-            let (slot, stop) = trail::enter(plan, (cells.address(), asked, asked), |building| {
-                let stop = catch_unwind(AssertUnwindSafe(|| {
-                    while let Some(&slot) = rest.as_slice().first() {
-                        if !guard.is_filled(slot) {
-                            if !table.step(slot).is_immediate() {
-                                if !borrow(&mut guard, site, slot) {
-                                    break;
-                                }
-                            } else if guard.set_claimed(slot, true) {
-                                break;
-                            } else {
-                                building.set(slot);
-                                let operands = &mut [MaybeUninit::uninit(); Step::FEW];
-                                let call = guard.call(slot, (&mut [], false), operands);
-                                let made = construct::span(plan, slot).in_scope(|| call.run())?;
-                                let Made::Ready(fresh) = made else { unreachable!("it is sync") };
-                                guard = Guard::new(cells);
-                                guard.publish(fresh);
-                                if guard.ledger.is_watched {
-                                    return Ok((guard, true));
-                                }
-                            }
-                        }
-                        rest.next();
-                    }
-                    Ok((guard, false))
-                }));
-                (building.get(), stop)
-            });
-            self.position = program.len() - rest.len();
-            let error = match stop {
-                Ok(Ok((guard, goes_on))) => {
-                    claim::leave(site, guard);
-                    if goes_on { continue } else { return Ok(true) }
-                }
-                Ok(Err(error)) => Ok(error),
-                Err(panic) => Err(panic),
-            };
-            let mut guard = Guard::new(cells);
-            guard.set_claimed(slot, false);
-            claim::leave(site, guard);
-            let error = error.unwrap_or_else(|panic| resume_unwind(panic));
-            return Err(errors::constructor_failed(plan, asked, slot, error));
-        }
-    }
-
     #[cold]
     fn walk(&mut self, site: Site<'_>) -> Result<Option<SlotId>, ResolveError> {
-        let (plan, in_child) = (site.plan(), site.plan().has_shared && has_parent(site));
+        let (plan, in_child) = (site.plan(), site.plan().has_shared && inherit::has_parent(site));
         let visit = |slot: SlotId| match site.peek(slot) {
             Some(_) => Visit::Skip,
             None if in_child && plan.slot(slot).is_shared() => Visit::Only(slot),
             None => Visit::Enter(slot),
         };
         let follow = |edge: Edge| match plan.optional_input(edge) {
-            Some(input) if !has_input(site, input) => Visit::Skip,
+            Some(input) if !inherit::has_input(site, input) => Visit::Skip,
             _ => visit(edge.slot),
         };
         let rare = self.rare.get_or_insert_default();
         let walk = rare.walk.get_or_insert_with(|| Walk::new(visit(self.asked)));
         while let Some(slot) = walk.next(plan, follow) {
             let is_lent = |cells| {
-                !plan.slot(slot).is_singleton() && borrow(&mut Guard::new(cells), site, slot)
+                !plan.slot(slot).is_singleton() && inherit::borrow(&mut Guard::new(cells), slot)
             };
             if site.peek(slot).is_none()
-                && !site.scope.and_then(ScopeHandle::cells).is_some_and(is_lent)
+                && !site.scope.is_some_and(is_lent)
             {
                 return site
                     .is_open()
@@ -221,13 +182,13 @@ impl Run {
         site: Site<'_>,
         id: SlotId,
         waker: Option<&Waker>,
-    ) -> Poll<Result<Option<Node>, ResolveError>> {
+    ) -> Polled {
         let (plan, asked) = (site.plan(), self.asked);
         let slot = plan.slot(id);
         if slot.entry.role == Role::Input {
-            return Poll::Ready(missing_input(site, asked, id).map_or(Ok(None), Err));
+            return Poll::Ready(inherit::missing_input(site, asked, id).map_or(Ok(None), Err));
         }
-        if slot.is_shared() && has_parent(site) {
+        if slot.is_shared() && inherit::has_parent(site) {
             return self.build_in_outermost(site, id, waker).map_ok(|()| None);
         }
         if slot.is_async && waker.is_none() {
@@ -235,14 +196,14 @@ impl Run {
         }
         let builder = site.builder_of(id);
         let is_all_given = builder.scope.is_none() || self.is_walking();
-        let mut job =
-            Job { slot: id, asked, is_all_given, started: None, scratch: None, pin: None };
-        match claim::take(builder, &mut job) {
-            Claim::Taken(guard) => {
-                let started = pause::start(builder, job, guard, waker);
-                self.note(site, id, started)
-            }
-            Claim::Built => Poll::Ready(Ok(None)),
+        let mut job = Job::new(id, asked, is_all_given);
+        let claim = claim::take(builder, &mut job);
+        if matches!(claim, Claim::Taken) {
+            return self.note(site, id, pause::start(builder, job, waker));
+        }
+        job.clear();
+        match claim {
+            Claim::Taken | Claim::Built => Poll::Ready(Ok(None)),
             Claim::Closed => Poll::Ready(Err(errors::closed(plan, asked))),
             Claim::Busy => {
                 let wait = &mut self.rare.get_or_insert_default().wait;
@@ -258,7 +219,7 @@ impl Run {
         site: Site<'_>,
         slot: SlotId,
         progress: Result<state::JobOutcome, usize>,
-    ) -> Poll<Result<Option<Node>, ResolveError>> {
+    ) -> Polled {
         match progress {
             Ok(outcome) => Poll::Ready(outcome.unwrap_or_else(|panic| resume_unwind(panic))),
             Err(ticket) => {
@@ -290,47 +251,10 @@ impl Run {
             }
         };
         let there = Site::even_if_closing(scope).ok_or_else(closed)?;
-        ready!(run.poll(there, waker))
+        ready!(run.poll(there, Next::Again, waker))
             .map_err(|error| errors::prefixed(site.plan(), self.asked, slot, error))?;
+        run.cancel(there);
         *outermost = None;
         Poll::Ready(Ok(()))
     }
-}
-
-fn has_parent(site: Site<'_>) -> bool {
-    site.scope.is_some_and(|scope| Guard::new(&**scope).parent.is_some())
-}
-
-/// Whether the scope has the input, its own or inherited.
-pub(super) fn has_input(site: Site<'_>, input: SlotId) -> bool {
-    let Some(cells) = site.scope.and_then(ScopeHandle::cells) else { return false };
-    cells.peek(input).is_some() || borrow(&mut Guard::new(cells), site, input)
-}
-
-/// Why the scope could not borrow the input. `None` if it has been provided since.
-#[cold]
-fn missing_input(site: Site<'_>, asked: SlotId, input: SlotId) -> Option<ResolveError> {
-    let guard = Guard::new(site.scope?.cells()?);
-    let (is_filled, found) = (guard.is_filled(input), state::inherited(&guard, input));
-    drop(guard);
-    match found {
-        Ok(None) if !is_filled => Some(errors::missing_input(site.plan(), asked, input)),
-        Ok(_) => None,
-        Err(()) => Some(errors::closed(site.plan(), asked)),
-    }
-}
-
-/// Fills the slot's cell with an instance that the container or an ancestor has. False if none has.
-#[inline(never)]
-fn borrow(guard: &mut Locked<'_>, site: Site<'_>, id: SlotId) -> bool {
-    let slot = site.plan().slot(id);
-    let found = match slot.storage {
-        Storage::Transient => None,
-        Storage::Scoped if guard.is_filled(id) => return true,
-        Storage::Scoped if slot.entry.role != Role::Input && !slot.is_shared() => None,
-        Storage::Scoped => state::inherited(guard, id).ok().flatten(),
-        _ if !slot.has_cell() => return site.singletons.peek(id).is_some(),
-        _ => site.singletons.peek(id).map(|singleton| singleton.share()),
-    };
-    found.map(|node| guard.put_node(id, node, Tenure::Lent)).is_some()
 }

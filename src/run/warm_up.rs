@@ -10,7 +10,7 @@ use std::future::poll_fn;
 use std::task::Poll;
 
 pub(crate) fn build_all(site: Site<'_>, slots: &[SlotId]) -> Result<(), ResolveError> {
-    slots.iter().try_for_each(|&slot| find::find(site, slot).map(drop))
+    slots.iter().try_for_each(|&slot| find::share(site, slot).map(drop))
 }
 
 /// Starts each singleton as soon as its dependencies are built. A failure cancels the others.
@@ -30,7 +30,7 @@ pub(crate) async fn build_all_async(site: Site<'_>, slots: &[SlotId]) -> Result<
     poll_fn(|cx| {
         due.append(&mut pending);
         while let Some((slot, mut building)) = due.pop_front() {
-            if building.as_mut().poll(cx)?.is_pending() {
+            if building.as_mut().poll(cx).map(find::Found::into_node)?.is_pending() {
                 pending.push_back((slot, building));
                 continue;
             }

@@ -50,7 +50,7 @@ impl Deferred {
     #[inline]
     pub(crate) fn new(site: Site<'_>, holder: Option<SlotId>, slot: SlotId, how: How) -> Self {
         let (singletons, plan) = (site.singletons, site.plan());
-        let link = site.scope.map(|scope| Link::Scope(ScopeLink::to(scope))).unwrap_or_else(|| {
+        let link = site.scope.map(|scope| Link::Scope(ScopeLink::new(scope.share_block()))).unwrap_or_else(|| {
             let position = match holder.map(|holder| plan.slot(holder).storage) {
                 Some(Storage::Versioned(position)) => Some(position),
                 // A transient belongs to the version of the singleton that had it made.
@@ -91,7 +91,7 @@ impl Deferred {
     pub(crate) fn keep(&self, site: Site<'_>, made: Node) -> Node {
         let Some(kept) = &self.kept else { return made };
         if let Some(scope) = site.scope {
-            let mut guard = Guard::new(&**scope);
+            let mut guard = Guard::new(scope);
             if !guard.is_open() {
                 drop(guard);
                 return self.known().unwrap_or(made);

@@ -7,8 +7,10 @@ use super::singletons::SingletonCell;
 use crate::arena::{Node, Room, Stack, Task};
 use crate::ending::{Ending, Outcome};
 use crate::error::CloseFailure;
+use crate::key::SlotId;
 use crate::sync::Mutex;
-use crate::trace::Span;
+use crate::trace::LateSpan;
+use std::mem;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -18,16 +20,18 @@ pub(crate) struct Frame {
     /// The close of an ancestor, or of the container, began this one.
     pub(crate) is_imposed: bool,
     /// Made on first use, because frames are made under locks and a subscriber is user code.
-    pub(crate) span: Option<Span>,
+    pub(crate) span: LateSpan,
 }
 
+// A plain tag is quicker to test than a niche.
+#[repr(usize)]
 pub(crate) enum Instances {
     /// A scope whose children or constructors may still be running.
     Blocked(ScopeHandle),
     Scope(Stack<ScopeState>),
     Singletons(Box<SingletonStack>),
-    /// Only for the moment between two of the above.
-    Moving,
+    /// The close has finished, or is between two of the above.
+    None,
 }
 
 /// The singletons of the container, or those of a version that no other version holds.
@@ -44,18 +48,28 @@ pub(crate) struct SingletonStack {
 /// The progress within the newest instance.
 pub(crate) struct Cursor {
     pub(crate) ending: Ending,
+    pub(crate) slot: SlotId,
     /// How many of its finalizers have been started.
     pub(crate) started: usize,
     /// The last of those, if it is async and has not ended.
     pub(crate) running: Option<Task>,
     /// When that one is cancelled, if its turn came after the deadline.
-    pub(crate) grace: Option<Box<Instant>>,
+    pub(crate) grace: Option<Instant>,
     /// For the next async finalizer.
     pub(crate) room: Option<Room>,
     /// Those that nobody has been handed yet.
     pub(crate) failures: Vec<CloseFailure>,
     pub(crate) is_scoped: bool,
     pub(crate) has_failed: bool,
+}
+
+/// Why disposal has stopped at the cursor's async finalizer.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Awaiting {
+    /// It has been polled for the first time.
+    New,
+    /// It was running already, or there is no waker to start it with.
+    Again,
 }
 
 impl Cursor {
@@ -75,19 +89,35 @@ impl Cursor {
 }
 
 impl Frame {
-    #[inline(always)]
-    pub(crate) fn new(instances: Instances, ending: Ending, room: Option<Room>) -> Self {
+    #[inline(never)]
+    pub(crate) fn new(instances: Instances, ending: Ending) -> Box<Self> {
         let cursor = Cursor {
             ending,
+            slot: 0,
             started: 0,
             running: None,
             grace: None,
-            room,
+            room: None,
             failures: Vec::new(),
             is_scoped: !matches!(instances, Instances::Singletons(_)),
             has_failed: false,
         };
-        Self { instances, cursor, is_imposed: false, span: None }
+        Box::new(Self { instances, cursor, is_imposed: false, span: LateSpan::default() })
+    }
+
+    /// Uses a frame that has no instances for the close of a scope.
+    #[inline(always)]
+    pub(crate) fn reuse(mut frame: Box<Self>, instances: Instances, ending: &Ending) -> Box<Self> {
+        // It has no instances, and saying so keeps the code to drop them off this path.
+        mem::forget(mem::replace(&mut frame.instances, instances));
+        // Field by field, since a wider load would have to wait for the caller's stores.
+        (frame.cursor.ending.outcome, frame.cursor.ending.deadline) = (ending.outcome, None);
+        if let Some(deadline) = ending.deadline {
+            std::hint::cold_path();
+            frame.cursor.ending.deadline = Some(deadline);
+        }
+        (frame.cursor.has_failed, frame.is_imposed) = (false, false);
+        frame
     }
 
     /// Whether nothing is left to wait for, and the instances have been taken over.
@@ -105,7 +135,7 @@ impl Frame {
             Instances::Blocked(scope) => scope.context(),
             Instances::Scope(stack) => stack.context(),
             Instances::Singletons(stack) => return &stack.root,
-            Instances::Moving => None,
+            Instances::None => None,
         };
         singletons.expect("a scope that was open").root()
     }
@@ -118,7 +148,7 @@ impl Frame {
                 Some((ledger, _)) => Owner::Drain(ledger.clone()),
                 None => Owner::Root(stack.root.clone()),
             },
-            Instances::Moving => unreachable!("a frame has its instances"),
+            Instances::None => unreachable!("a frame has its instances"),
         }
     }
 }

@@ -2,57 +2,24 @@
 
 use super::version::VersionPin;
 use crate::arena::{Node, Operand, Started};
-use crate::error::{ResolveError, contain};
+use crate::error::contain;
 use crate::key::SlotId;
 use crate::sync::per_thread;
 use crate::trace::Span;
 use std::cell::RefCell;
-use std::mem::MaybeUninit;
-use std::task::Waker;
+use std::mem::{self, MaybeUninit};
 
+#[derive(Default)]
 pub(crate) struct Job {
     pub(crate) slot: SlotId,
     /// Where the path in an error starts.
     pub(crate) asked: SlotId,
-    /// No operand is read from a cell or cast on its wire.
-    pub(crate) is_all_given: bool,
     /// The async constructor that is running: this slot's, or that of one of its transients.
-    pub(crate) started: Option<(Started, Span)>,
+    pub(crate) started: Option<Started>,
+    /// That constructor's.
+    pub(crate) span: Span,
+    /// Absent if the job is nothing but `started`.
     pub(crate) scratch: Option<Box<Scratch>>,
-    /// Outside a scope, this keeps the singletons that the job uses from being finalized.
-    pub(crate) pin: Option<VersionPin>,
-}
-
-/// A share if the service is a transient, or else nothing, since it is in its cell. Or a panic.
-pub(crate) type Outcome = std::thread::Result<Result<Option<Node>, ResolveError>>;
-
-/// A job that has had to wait. Its first caller holds the ticket to this entry.
-pub(crate) struct Paused {
-    /// The cell that it will fill, as `Site::cell_owner` and a slot.
-    pub(crate) cell: (usize, SlotId),
-    /// Absent while someone polls it, and after its end.
-    pub(crate) job: Option<Job>,
-    /// Left for the first caller by whoever else ended the job.
-    pub(crate) outcome: Option<Box<Outcome>>,
-    /// The first caller's, until the job is shared.
-    pub(crate) waker: Option<Waker>,
-    /// Others wait for it, so it is polled with the ledger's signal as its waker.
-    pub(crate) is_shared: bool,
-    /// The signal's count of wakes before the last such poll.
-    pub(crate) polled_at: Option<u64>,
-    /// The first caller has gone while someone else was polling.
-    pub(crate) is_cancelled: bool,
-}
-
-impl Drop for Paused {
-    #[inline]
-    fn drop(&mut self) {
-        contain(|| drop(self.waker.take()));
-        if self.outcome.is_some() || self.job.is_some() {
-            contain(|| drop(self.outcome.take()));
-            self.job.as_mut().map(Job::clear);
-        }
-    }
 }
 
 /// Working memory for a constructor that takes more than what is in cells.
@@ -63,6 +30,10 @@ pub(crate) struct Scratch {
     pub(crate) pending: Vec<(SlotId, usize, usize)>,
     pub(crate) given: Vec<Option<Node>>,
     pub(crate) operands: Vec<MaybeUninit<Operand>>,
+    /// No operand is read from a cell or cast on its wire.
+    pub(crate) is_all_given: bool,
+    /// Outside a scope, this keeps the singletons that a job uses from being finalized.
+    pub(crate) pin: Option<VersionPin>,
 }
 
 /// Enough for the requests that a thread has in flight.
@@ -80,12 +51,21 @@ impl Scratch {
         IDLE.try_with(|idle| idle.borrow_mut().pop()).ok().flatten().unwrap_or_default()
     }
 
+    /// Removes the last `count` of `given`, whose nodes a call has taken.
+    #[inline(always)]
+    pub(crate) fn forget_taken(&mut self, count: usize) {
+        (0..count).for_each(|_| mem::forget(self.given.pop()));
+    }
+
     /// Drops the nodes that were not taken, and keeps the memory for this thread's next job.
     #[inline]
     pub(crate) fn give_back(mut self: Box<Self>) {
         self.pending.clear();
         while let Some(node) = self.given.pop() {
-            contain(|| drop(node));
+            if node.is_some() {
+                std::hint::cold_path();
+                contain(|| drop(node));
+            }
         }
         let longest = self.pending.capacity().max(self.given.capacity()).max(self.operands.len());
         let _ = IDLE.try_with(|idle| {
@@ -111,10 +91,29 @@ impl Scratch {
 }
 
 impl Job {
-    /// Drops what the job holds of the user's, so that this happens before its claim ends.
+    #[inline(always)]
+    pub(crate) fn new(slot: SlotId, asked: SlotId, is_all_given: bool) -> Self {
+        let mut scratch = Scratch::take();
+        scratch.pending.push((slot, 0, 0));
+        scratch.is_all_given = is_all_given;
+        Self { slot, asked, started: None, span: Span::default(), scratch: Some(scratch) }
+    }
+
+    /// Moves out all that the job owns.
+    #[inline(always)]
+    pub(crate) fn take(&mut self) -> Self {
+        let (started, span) = (self.started.take(), mem::take(&mut self.span));
+        Self { slot: self.slot, asked: self.asked, started, span, scratch: self.scratch.take() }
+    }
+
+    /// Drops what the job holds of the user's, so that this happens before its claim ends. The pin
+    /// should last until after that.
     #[inline]
-    pub(crate) fn clear(&mut self) {
-        self.started = None;
-        self.scratch.take().map(Scratch::give_back);
+    pub(crate) fn clear(&mut self) -> Option<VersionPin> {
+        (self.started, self.span) = (None, Span::default());
+        let mut scratch = self.scratch.take()?;
+        let pin = scratch.pin.take();
+        scratch.give_back();
+        pin
     }
 }

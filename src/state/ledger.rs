@@ -3,7 +3,7 @@
 //! A ledger sits behind its owner's lock, which is never held while user code runs.
 
 use super::frame::Frame;
-use super::job::Paused;
+use super::paused::PausedJobs;
 use super::root::Root;
 use super::scope::ScopeLink;
 use super::signal::Signal;
@@ -35,7 +35,7 @@ pub(crate) struct Ledger {
     /// How many callers are running constructors. A close waits for them.
     pub(crate) claims: usize,
     /// The async ones among those, by ticket.
-    pub(crate) paused: Slab<Paused>,
+    pub(crate) paused: PausedJobs,
     /// What must close first, each with its birth number.
     children: Slab<(u64, Owner)>,
     births: u64,

@@ -6,6 +6,7 @@ mod deferred;
 mod frame;
 mod job;
 mod ledger;
+mod paused;
 mod pool;
 mod registry;
 mod root;
@@ -15,13 +16,14 @@ mod singletons;
 mod version;
 
 pub(crate) use deferred::{Deferred, RootLink};
-pub(crate) use frame::{Cursor, Frame, Instances, SingletonStack};
-pub(crate) use job::{Job, Outcome as JobOutcome, Paused, Scratch};
+pub(crate) use frame::{Awaiting, Cursor, Frame, Instances, SingletonStack};
+pub(crate) use job::{Job, Scratch};
+pub(crate) use paused::{Outcome as JobOutcome, Paused};
 pub(crate) use ledger::{Ledger, Owner, Phase, Wakeups};
 pub(crate) use pool::{open_scope, open_spare};
 pub(crate) use root::{Closers, Root};
 pub(crate) use scope::{
-    ScopeHandle, ScopeLink, ScopeState, child, closed_scope, inherited, outermost, recycle,
+    Inherited, ScopeCells, ScopeHandle, ScopeLink, child, closed_scope, inherited, outermost, recycle,
 };
 pub(crate) use signal::{Signal, wake_all, wake_pending};
 pub(crate) use singletons::{SingletonCell, Singletons, Site};

@@ -32,7 +32,7 @@ impl Drop for Spare {
 #[inline(always)]
 pub(super) fn put(block: SharedBlock) {
     let mut displaced = Some(block);
-    let _ = SPARE.try_with(|spare| displaced = spare.0.replace(displaced.take()));
+    let _ = SPARE.try_with(#[inline(always)] |spare| displaced = spare.0.replace(displaced.take()));
     displaced.map(enqueue);
 }
 

@@ -94,7 +94,7 @@ impl Singletons {
         match (admitted, &self.version) {
             (Some(current), ours) if ours.as_ref().is_none_or(|it| Arc::ptr_eq(it, &current)) => {
                 let scope = open(current, ScopeState::default());
-                books.blocks.insert(scope.id(), scope.share_block());
+                books.blocks.insert(scope.id(), scope.share_block().0);
                 Some(scope)
             }
             (_, Some(version)) if root.is_open() && version.try_add_user() => {

@@ -1,11 +1,12 @@
 //! What a scope keeps under its block's lock, its links to its family, and the end of its life.
 
 use super::deferred::Kept;
+use super::frame::{Frame, Instances};
 use super::ledger::{Ledger, Owner, Phase};
 use super::pool;
 use super::root::Root;
 use super::singletons::Singletons;
-use crate::arena::{self, Block, Cells, Guard, Node, Room, Tenant};
+use crate::arena::{self, Block, Cells, Guard, Node, Tenant};
 use crate::ending::Outcome;
 use crate::error::{CloseFailure, contain};
 use crate::key::SlotId;
@@ -15,6 +16,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Weak;
 
 pub(crate) type ScopeHandle = arena::Handle<ScopeState>;
+pub(crate) type ScopeCells<'a> = Cells<'a, ScopeState>;
 pub(super) type SharedBlock = OrderingArc<Block<ScopeState>>;
 
 #[derive(Default)]
@@ -31,8 +33,8 @@ pub(crate) struct ScopeState {
     pub(crate) has_overrides: bool,
     /// The transients that `Lazy`s keep. The close lets go of them, as they may complete a cycle.
     pub(crate) kept: Vec<Weak<Kept>>,
-    /// For the futures of async finalizers.
-    pub(crate) room: Option<Room>,
+    /// What the block's last close worked in, for the next.
+    pub(crate) frame: Option<Box<Frame>>,
 }
 
 impl ScopeState {
@@ -40,6 +42,15 @@ impl ScopeState {
         let mut state = Self::default();
         state.mark_stale(listed);
         state
+    }
+
+    #[inline(always)]
+    pub(crate) fn take_frame(&mut self) -> Box<Frame> {
+        #[cold]
+        fn first() -> Box<Frame> {
+            Frame::new(Instances::None, Outcome::Abandoned.into())
+        }
+        self.frame.take().unwrap_or_else(first)
     }
 
     pub(super) fn mark_stale(&mut self, listed: Option<usize>) {
@@ -50,6 +61,11 @@ impl ScopeState {
 impl Tenant for ScopeState {
     type Owner = Weak<Root>;
     type Context = Singletons;
+
+    #[inline(always)]
+    fn is_watched(&self) -> bool {
+        self.ledger.is_watched
+    }
 
     fn last_handle(handle: ScopeHandle) {
         match handle.context() {
@@ -83,8 +99,8 @@ fn recycle_with_care(mut guard: Guard<ScopeHandle>) {
         let mut stack = guard.into_stack();
         let mut failures = Vec::new();
         let root = stack.with(|mut top, singletons| {
-            while let Some(slot) = top.newest().map(|node| node.slot()) {
-                if let Err(panic) = catch_unwind(AssertUnwindSafe(|| top.pop())) {
+            while let Some(mut slot) = top.newest().map(|node| node.slot()) {
+                if let Err(panic) = catch_unwind(AssertUnwindSafe(|| top.pop_until_due(true, &mut slot))) {
                     let key = singletons.plan().slot(slot).key();
                     failures.push(CloseFailure::panicked(key, "`Drop`", panic));
                 }
@@ -98,8 +114,8 @@ fn recycle_with_care(mut guard: Guard<ScopeHandle>) {
         let contents = idle.is_stale.then(|| idle.evict());
         idle.ledger.phase = Phase::Open;
         let old = idle.ledger.is_watched.then(|| {
-            let room = idle.room.take();
-            mem::replace(&mut **idle, ScopeState { room, ..ScopeState::default() })
+            let frame = idle.frame.take();
+            mem::replace(&mut **idle, ScopeState { frame, ..ScopeState::default() })
         });
         (contents, old)
     });
@@ -118,13 +134,14 @@ pub(crate) struct ScopeLink {
 }
 
 impl ScopeLink {
-    pub(super) fn new((block, epoch): (SharedBlock, u64)) -> Self {
+    #[inline]
+    pub(crate) fn new((block, epoch): (SharedBlock, u64)) -> Self {
         Self { block, epoch }
     }
 
     #[inline]
     pub(crate) fn to(scope: &ScopeHandle) -> Self {
-        Self { block: scope.share_block(), epoch: scope.epoch() }
+        Self::new(scope.share_block())
     }
 
     /// `None` once the scope has lost its last handle.
@@ -163,8 +180,8 @@ pub(crate) fn child(parent: &ScopeHandle) -> ScopeHandle {
 }
 
 /// The ancestor that has no parent. `None` if any on the way has begun to close.
-pub(crate) fn outermost(scope: &ScopeHandle) -> Option<ScopeHandle> {
-    let mut link = ScopeLink::to(scope);
+pub(crate) fn outermost(scope: ScopeCells<'_>) -> Option<ScopeHandle> {
+    let mut link = ScopeLink::new(scope.share_block());
     loop {
         let mut guard = link.lock().filter(Guard::is_open)?;
         let Some(parent) = guard.parent.as_ref().map(|(parent, _)| parent.clone()) else {
@@ -175,21 +192,27 @@ pub(crate) fn outermost(scope: &ScopeHandle) -> Option<ScopeHandle> {
     }
 }
 
-/// The instance of the nearest ancestor that has one. An error if an ancestor has begun to close.
+pub(crate) enum Inherited {
+    Found(Node),
+    Absent,
+    /// An ancestor has begun to close.
+    Closed,
+}
+
+/// The instance of the nearest ancestor that has one.
 #[inline]
-pub(crate) fn inherited(
-    scope: &Guard<Cells<'_, ScopeState>>,
-    slot: SlotId,
-) -> Result<Option<Node>, ()> {
-    let Some((parent, _)) = &scope.parent else { return Ok(None) };
+pub(crate) fn inherited(scope: &Guard<ScopeCells<'_>>, slot: SlotId) -> Inherited {
+    let Some((parent, _)) = &scope.parent else { return Inherited::Absent };
     let mut further: Option<ScopeLink> = None;
     loop {
-        let ancestor = further.as_ref().unwrap_or(parent).lock().filter(Guard::is_open).ok_or(())?;
+        let Some(ancestor) = further.as_ref().unwrap_or(parent).lock().filter(Guard::is_open) else {
+            return Inherited::Closed;
+        };
         if let Some(node) = ancestor.peek_if_open(slot) {
-            return Ok(Some(node.share()));
+            return Inherited::Found(node.share());
         }
         let Some(next) = ancestor.parent.as_ref().map(|(link, _)| link.clone()) else {
-            return Ok(None);
+            return Inherited::Absent;
         };
         drop(ancestor);
         further = Some(next);

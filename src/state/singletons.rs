@@ -2,7 +2,7 @@
 
 use super::ledger::{Ledger, Owner};
 use super::root::{Books, Root};
-use super::scope::{ScopeHandle, ScopeLink};
+use super::scope::{ScopeCells, ScopeHandle, ScopeLink};
 use super::version::Version;
 use crate::arena::{Guard, Index, Node, NodeRef, OnceNode};
 use crate::key::SlotId;
@@ -177,19 +177,26 @@ impl Singletons {
 #[derive(Clone, Copy)]
 pub(crate) struct Site<'a> {
     pub(crate) singletons: &'a Singletons,
-    pub(crate) scope: Option<&'a ScopeHandle>,
+    pub(crate) scope: Option<ScopeCells<'a>>,
+}
+
+impl<'a> From<ScopeCells<'a>> for Site<'a> {
+    #[inline(always)]
+    fn from(scope: ScopeCells<'a>) -> Self {
+        Self { singletons: scope.context(), scope: Some(scope) }
+    }
 }
 
 impl<'a> Site<'a> {
     /// `None` once the close has begun.
     #[inline(always)]
     pub(crate) fn of(scope: &'a ScopeHandle) -> Option<Self> {
-        Self::even_if_closing(scope).filter(|_| scope.is_open())
+        scope.open_cells().map(Self::from)
     }
 
     #[inline(always)]
     pub(crate) fn even_if_closing(scope: &'a ScopeHandle) -> Option<Self> {
-        Some(Self { singletons: scope.context()?, scope: Some(scope) })
+        scope.cells().map(Self::from)
     }
 
     #[inline(always)]
@@ -199,7 +206,7 @@ impl<'a> Site<'a> {
 
     #[inline(always)]
     pub(crate) fn is_open(self) -> bool {
-        self.scope.map_or_else(|| self.singletons.root().is_open(), |scope| scope.is_open())
+        self.scope.map_or_else(|| self.singletons.root().is_open(), |scope| scope.block().is_open())
     }
 
     /// Where the slot is built: a singleton never sees the scope that asked for it.
@@ -211,7 +218,7 @@ impl<'a> Site<'a> {
     /// The slot's instance, if it is built.
     #[inline]
     pub(crate) fn peek(self, slot: SlotId) -> Option<NodeRef<'a>> {
-        let own = self.scope.and_then(|scope| scope.cells()?.peek(slot));
+        let own = self.scope.and_then(|scope| scope.peek(slot));
         own.or_else(|| self.singletons.peek(slot))
     }
 
@@ -219,22 +226,22 @@ impl<'a> Site<'a> {
     #[inline]
     pub(crate) fn cell_owner(self, slot: SlotId) -> usize {
         match (self.plan().slot(slot).storage, self.scope) {
-            (Storage::Scoped, Some(scope)) => ptr::from_ref(&**scope).addr(),
+            (Storage::Scoped, Some(scope)) => scope.address(),
             _ => self.singletons.cell(slot).map_or(0, |cell| ptr::from_ref(cell).addr()),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn with_ledger<R>(self, work: impl FnOnce(&mut Ledger) -> R) -> R {
         match self.scope {
-            Some(scope) => work(&mut Guard::new(&**scope).ledger),
+            Some(scope) => work(&mut Guard::new(scope).ledger),
             None => work(&mut self.singletons.root().books.lock().ledger),
         }
     }
 
     pub(crate) fn owner(self) -> Owner {
         match self.scope {
-            Some(scope) => Owner::Scope(ScopeLink::to(scope)),
+            Some(scope) => Owner::Scope(ScopeLink::new(scope.share_block())),
             None => Owner::Root(self.singletons.root().clone()),
         }
     }

@@ -51,8 +51,8 @@ impl Version {
         let drain = Some((ledger.clone(), books.ledger.add_child(Owner::Drain(ledger.clone()))));
         books.versions.draining += 1;
         let stack = SingletonStack { root: root.clone(), drain, cells, due: Some(Vec::new()) };
-        let frame = Frame::new(Instances::Singletons(stack.into()), Outcome::Success.into(), None);
-        ledger.lock().parked = Some(frame.into());
+        let frame = Frame::new(Instances::Singletons(stack.into()), Outcome::Success.into());
+        ledger.lock().parked = Some(frame);
         Some(Owner::Drain(ledger))
     }
 }

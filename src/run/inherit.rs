@@ -1,0 +1,56 @@
+//! What a scope takes from its container or its ancestors, and does not build.
+
+use super::claim::Locked;
+use super::errors;
+use crate::arena::{Guard, Tenure};
+use crate::error::ResolveError;
+use crate::key::SlotId;
+use crate::plan::Storage;
+use crate::register::Role;
+use crate::state::{self, Inherited, Site};
+
+/// Fills the slot's cell with an instance that the container or an ancestor has. False if none has.
+#[inline(never)]
+pub(super) fn borrow(guard: &mut Locked<'_>, id: SlotId) -> bool {
+    let singletons = guard.cells().context();
+    let slot = singletons.plan().slot(id);
+    let found = match slot.storage {
+        Storage::Transient => return false,
+        Storage::Scoped if guard.is_filled(id) => return true,
+        Storage::Scoped if slot.entry.role != Role::Input && !slot.is_shared() => return false,
+        Storage::Scoped => match state::inherited(guard, id) {
+            Inherited::Found(node) => node,
+            Inherited::Absent | Inherited::Closed => return false,
+        },
+        _ => match singletons.peek(id) {
+            Some(singleton) if slot.has_cell() => singleton.share(),
+            built => return built.is_some(),
+        },
+    };
+    guard.put_node(id, found, Tenure::Lent);
+    true
+}
+
+pub(super) fn has_parent(site: Site<'_>) -> bool {
+    site.scope.is_some_and(|cells| Guard::new(cells).parent.is_some())
+}
+
+/// Whether the scope has the input, its own or inherited.
+#[inline]
+pub(super) fn has_input(site: Site<'_>, input: SlotId) -> bool {
+    let has = |cells: state::ScopeCells<'_>| cells.peek(input).is_some() || borrow(&mut Guard::new(cells), input);
+    site.scope.is_some_and(has)
+}
+
+/// Why the scope could not borrow the input. `None` if it has been provided since.
+#[cold]
+pub(super) fn missing_input(site: Site<'_>, asked: SlotId, input: SlotId) -> Option<ResolveError> {
+    let guard = Guard::new(site.scope?);
+    let (is_filled, found) = (guard.is_filled(input), state::inherited(&guard, input));
+    drop(guard);
+    match found {
+        Inherited::Absent if !is_filled => Some(errors::missing_input(site.plan(), asked, input)),
+        Inherited::Closed => Some(errors::closed(site.plan(), asked)),
+        _ => None,
+    }
+}
