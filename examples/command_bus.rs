@@ -250,6 +250,12 @@ mod tests {
     }
 
     #[test]
+    fn the_wiring_gives_no_warnings() {
+        let graph = application("invoice charge").unwrap().0.graph();
+        assert!(graph.warnings().is_empty(), "{:#?}", graph.warnings());
+    }
+
+    #[test]
     fn the_example_runs() {
         main().unwrap();
     }

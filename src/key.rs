@@ -151,6 +151,8 @@ impl fmt::Display for Lifetime {
 /// | scoped → transient | allowed | error | the dependent becomes transient |
 /// | anything → the same or a longer lifetime | allowed | allowed | allowed |
 /// | a transient with a finalizer | allowed | error | allowed |
+/// | [shared](crate::Registration::shared_with_children) → ordinary scoped | error | error | the dependent is no longer shared |
+/// | singleton → shared | error | error | the dependent becomes shared |
 ///
 /// ```
 /// use slotwire::{Dep, Rules};

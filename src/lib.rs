@@ -87,6 +87,7 @@ pub use error::{
 };
 pub use function::{Callable, Constructor};
 pub use graph::{Cardinality, DependencyInfo, Graph, Injection, ServiceInfo, ServiceKind};
+pub use graph::{Warning, WarningKind};
 pub use key::{Key, Lifetime, Rules};
 pub use param::{Arguments, Cloning, FromParam, Name, Named, Owned, Param, cloning};
 pub use register::{Builder, FinalizerResult, Interface, Registration};
@@ -111,6 +112,8 @@ mod manual {
     struct Scopes;
     #[doc = include_str!("../docs/swapping.md")]
     struct Swapping;
+    #[doc = include_str!("../docs/recipes.md")]
+    struct Recipes;
     #[doc = include_str!("../docs/testing.md")]
     struct Testing;
 }

@@ -64,6 +64,10 @@ impl StructOptions {
             "crate" => set_once(&mut self.library, word, meta, |meta| {
                 value(meta, "crate = path::to::slotwire")?.call(Path::parse_mod_style)
             }),
+            "clone" => Err(meta.error("`clone` belongs on each field that holds a clone")),
+            "shared_with_children" => {
+                Err(meta.error("call `.shared_with_children()` on what `add` returns"))
+            }
             "default" => Err(meta.error(
                 "`default` belongs on a field; to let others replace this service, \
                  call `.as_default()` on what `add` returns",
@@ -84,30 +88,46 @@ pub(crate) enum Source {
     Expression(TokenStream),
 }
 
-impl Source {
+pub(crate) struct FieldOptions {
+    pub(crate) source: Source,
+    pub(crate) is_cloned: bool,
+}
+
+impl FieldOptions {
     pub(crate) fn parse(attributes: &[Attribute]) -> Result<Self> {
-        let mut source = Self::Injected;
+        let (mut source, mut clone) = (Source::Injected, None);
         for_each_option(attributes, "default", |word, meta| {
-            if !matches!(word, "name" | "default") {
-                let problem =
-                    format!("`{word}` is not an option of a field; use `name` or `default`");
-                return Err(meta.error(problem));
+            if word == "clone" {
+                return set_once(&mut clone, word, meta, |meta| {
+                    no_value(word, meta).map(|()| meta.path.span())
+                });
             }
-            if !matches!(source, Self::Injected) {
+            if !matches!(word, "name" | "default") {
+                return Err(meta.error(format!(
+                    "`{word}` is not an option of a field; use `name`, `clone` or `default`"
+                )));
+            }
+            if !matches!(source, Source::Injected) {
                 return Err(
                     meta.error("a field takes one `name` or one `default`; remove this one")
                 );
             }
             source = match word {
-                "name" => Self::Named(name(meta)?),
-                _ if is_at_end(meta.input) => Self::Default,
-                _ => Self::Expression(expression(value(meta, "default = 3")?)?),
+                "name" => Source::Named(name(meta)?),
+                _ if is_at_end(meta.input) => Source::Default,
+                _ => Source::Expression(expression(value(meta, "default = 3")?)?),
             };
             Ok(())
         })?;
-        Ok(source)
+        if let Some(span) = clone.filter(|_| !source.is_injected()) {
+            let problem = "a `default` field is not injected; remove `clone` or `default`";
+            return Err(Error::new(span, problem));
+        }
+        Ok(Self { source, is_cloned: clone.is_some() })
     }
+}
 
+impl Source {
     pub(crate) fn is_injected(&self) -> bool {
         matches!(self, Self::Injected | Self::Named(_))
     }

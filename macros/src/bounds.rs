@@ -30,6 +30,7 @@ pub(crate) fn service(service: &Service<'_>) -> TokenStream {
     for field in service.fields.iter().filter(|it| is_generic(it.ty.to_token_stream(), generics)) {
         let ty = field.ty;
         clause.extend(match field.source {
+            _ if field.is_cloned => quote!(#ty: ::core::clone::Clone + 'static,),
             Source::Injected | Source::Named(_) => quote!(#ty: #library::Param,),
             Source::Default => quote!(#ty: ::core::default::Default,),
             Source::Expression(_) => continue,

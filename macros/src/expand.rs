@@ -113,12 +113,13 @@ fn name_marker(
 fn constructor(service: &Service<'_>) -> TokenStream {
     let library = &service.library;
     let (mut declarations, mut parameters, mut initializers) = (Vec::new(), Vec::new(), Vec::new());
-    for (position, Field { member, ty, source }) in service.fields.iter().enumerate() {
+    for (position, Field { member, ty, source, is_cloned }) in service.fields.iter().enumerate() {
         let parameter = local(&format!("parameter{position}"));
         let field = local(&format!("field{position}"));
         if source.is_injected() {
             let probe = probe(library, ty);
-            declarations.push(quote!(let #field = #probe.__field::<#ty>();));
+            let method = if *is_cloned { quote!(__clone_field) } else { quote!(__field) };
+            declarations.push(quote!(let #field = #probe.#method::<#ty>();));
             parameters.push(quote!(#parameter));
         }
         let value = match source {
@@ -174,12 +175,20 @@ fn dispose_check(service: &Service<'_>) -> Option<TokenStream> {
 
 fn captive_checks(service: &Service<'_>) -> TokenStream {
     let injected = service.fields.iter().filter(|field| field.source.is_injected());
-    let held = injected.filter(|_| service.checks_captives).flat_map(|field| members(field.ty));
-    held.map(|ty| {
-        let probe = probe(&service.library, ty);
-        quote_spanned!(ty.span()=> #probe.__held().by::<Self>();)
-    })
-    .collect()
+    let mut checks = TokenStream::new();
+    let mut check = |parameter: TokenStream, span: Span| {
+        let probe = probe(&service.library, parameter);
+        checks.extend(quote_spanned!(span=> #probe.__held().by::<Self>();));
+    };
+    for Field { ty, is_cloned, .. } in injected.filter(|_| service.checks_captives) {
+        members(ty).into_iter().for_each(|ty| check(ty.to_token_stream(), ty.span()));
+        if *is_cloned {
+            // A clone holds its service as a `Dep` of it would.
+            let library = &service.library;
+            check(quote!(#library::Dep<#ty>), ty.span());
+        }
+    }
+    checks
 }
 
 /// The type itself or, for a tuple, each type in it.

@@ -1,6 +1,6 @@
 //! The derive's input, checked.
 
-use crate::attributes::{Lifetime, Source, StructOptions};
+use crate::attributes::{FieldOptions, Lifetime, Source, StructOptions};
 use proc_macro2::TokenStream;
 use quote::{ToTokens, quote};
 use syn::{Data, DeriveInput, Error, Fields, Generics, Ident, Member, Result, Type};
@@ -21,6 +21,7 @@ pub(crate) struct Field<'a> {
     pub(crate) member: Member,
     pub(crate) ty: &'a Type,
     pub(crate) source: Source,
+    pub(crate) is_cloned: bool,
 }
 
 impl<'a> Service<'a> {
@@ -46,7 +47,8 @@ impl<'a> Service<'a> {
             return Err(Error::new(span, problem));
         }
         let fields = fields.iter().zip(fields.members()).map(|(field, member)| {
-            Ok(Field { member, ty: &field.ty, source: Source::parse(&field.attrs)? })
+            let FieldOptions { source, is_cloned } = FieldOptions::parse(&field.attrs)?;
+            Ok(Field { member, ty: &field.ty, source, is_cloned })
         });
         Ok(Self {
             ident: &input.ident,

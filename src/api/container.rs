@@ -59,7 +59,8 @@ impl Builder {
     /// file and line of each registration.
     pub fn build(self) -> Result<Container, BuildError> {
         let checked = check::check(self.entries, self.rules, self.mistakes)?;
-        let singletons = Root::start(Plan::new(checked), self.hooks, close::CLOSERS);
+        let plan = Plan::new(checked, self.repeated_modules);
+        let singletons = Root::start(plan, self.hooks, close::CLOSERS);
         let (index, root) = (singletons.index().clone(), singletons.root().clone());
         let (address, close) = (Arc::downgrade(&root), CloseOnDrop(root));
         Ok(Container(OrderingArc::new(Owner { index, address, singletons, close })))

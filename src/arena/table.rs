@@ -37,6 +37,8 @@ pub(crate) struct Step {
     pub(super) cell: u32,
     pub(super) place: Place,
     pub(super) has_finalizers: bool,
+    /// A child must not build it for itself.
+    pub(crate) is_shared: bool,
     needs_only_cells: bool,
     is_immediate: bool,
 }
@@ -60,6 +62,7 @@ impl Step {
             cell,
             place,
             has_finalizers,
+            is_shared: false,
             needs_only_cells: false,
             is_immediate: false,
         }
@@ -82,7 +85,7 @@ impl Step {
         self.place == Place::Scope && self.recipe.is_none() && self.pack.is_none()
     }
 
-    /// Whether it is a sync constructor of a scoped service, which needs only cells.
+    /// Whether it is a sync constructor of an ordinary scoped service, which needs only cells.
     #[inline]
     pub(crate) fn is_immediate(&self) -> bool {
         self.is_immediate
@@ -130,7 +133,10 @@ impl Table {
             let start = wires.len();
             let needs_only_cells = list.len() <= Step::FEW
                 && !list.iter().any(|source| matches!(source, Source::Given));
-            let is_immediate = needs_only_cells && step.place == Place::Scope && !recipe.is_async();
+            let is_immediate = needs_only_cells
+                && step.place == Place::Scope
+                && !step.is_shared
+                && !recipe.is_async();
             let cell_of = &|target: SlotId| {
                 let target = &steps[target as usize];
                 assert!(target.cell != UNREAD, "a wire to a slot with no cell");

@@ -27,6 +27,12 @@ impl Group {
         *self = Self::Many(self.slots().iter().copied().filter(|&other| other != slot).collect());
     }
 
+    /// Moves `new`, which is in this group, to where `old` is, and removes that.
+    pub(super) fn replace(&mut self, old: SlotId, new: SlotId) {
+        self.remove(new);
+        self.slots_mut().iter_mut().filter(|slot| **slot == old).for_each(|slot| *slot = new);
+    }
+
     pub(super) fn slots(&self) -> &[SlotId] {
         match self {
             Self::Empty => &[],

@@ -41,7 +41,7 @@ pub(super) fn settle(entries: &[Entry], dependents: &Dependents, rules: Rules) -
         lifetime: entry.lifetime,
         elevated_by: None,
         needs_scope: false,
-        is_shared: entry.is_shared,
+        is_shared: false,
     };
     let mut effective: Vec<Effective> = entries.iter().map(declared).collect();
 

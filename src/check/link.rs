@@ -1,7 +1,8 @@
 //! Turning each need into slot numbers, so that constructors never hash.
 
 use super::directory::Directory;
-use super::mistakes::{self, Lookalikes};
+use super::lookalikes::Lookalikes;
+use super::mistakes;
 use crate::error::Mistake;
 use crate::key::{How, Key, SlotId};
 use crate::param::{Count, Need};

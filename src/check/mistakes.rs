@@ -1,13 +1,13 @@
 //! The words of each wiring mistake: what is wrong, where, and what to change.
 
 use super::directory::Directory;
+use super::lookalikes::{Lookalikes, is_other_parameter};
 use crate::error::{Mistake, MistakeKind, join};
 use crate::key::{How, Key, Lifetime, SlotId};
 use crate::register::{Entry, Role};
-use crate::sync::Map;
 use std::collections::HashSet;
 
-fn mistake(kind: MistakeKind, involved: &[&Entry], message: String) -> Mistake {
+pub(super) fn mistake(kind: MistakeKind, involved: &[&Entry], message: String) -> Mistake {
     Mistake {
         kind,
         services: involved.iter().map(|entry| entry.key.clone()).collect(),
@@ -31,122 +31,21 @@ pub(crate) fn list_member<'a>(entry: impl Fn(SlotId) -> &'a Entry, slot: SlotId)
     entry(layers.last().unwrap_or(slot))
 }
 
-/// Registrations that were probably meant to provide another type, by that type's name.
-pub(crate) struct Lookalikes<'a> {
-    by_inner_type: Map<&'static str, (&'a Entry, Slip)>,
-    registered: HashSet<&'static str>,
-    future: Option<&'a Entry>,
-}
-
-#[derive(Clone, Copy)]
-enum Slip {
-    Result,
-    Pointer,
-}
-
-impl<'a> Lookalikes<'a> {
-    pub(crate) fn new(entries: impl IntoIterator<Item = &'a Entry>) -> Self {
-        let mut found =
-            Self { by_inner_type: Map::default(), registered: HashSet::new(), future: None };
-        for entry in entries.into_iter().filter(|entry| !entry.displaced) {
-            let name = entry.key.type_name();
-            found.registered.insert(name);
-            if name.ends_with("{{closure}}") && entry.role == Role::Constructor {
-                found.future = Some(entry);
-            } else if let Some((outer, inner)) = first_type_argument(name) {
-                let slip = match outer.rsplit("::").next() {
-                    Some("Result") => Slip::Result,
-                    Some("Arc" | "Box") => Slip::Pointer,
-                    _ => continue,
-                };
-                found.by_inner_type.insert(inner, (entry, slip));
-            }
-        }
-        found
-    }
-
-    /// For a registered type that is asked for inside a pointer or a list, or with extra bounds.
-    fn advice_on_wrapper(&self, name: &str) -> Option<String> {
-        if name.starts_with("slotwire::") && name.ends_with("::Container") {
-            return Some("To open scopes from a service, take `ScopeFactory`".into());
-        }
-        let (mut inner, mut is_list) = (name, false);
-        while let Some((outer, argument)) = first_type_argument(inner) {
-            match outer.rsplit("::").next() {
-                Some("Arc" | "Box" | "Dep") => {}
-                Some("Vec") if argument.contains("::Dep<") => is_list = true,
-                _ => break,
-            }
-            inner = argument;
-        }
-        let without_bounds = inner.split(" + ").next()?;
-        let meant =
-            [inner, without_bounds].into_iter().find(|meant| self.registered.contains(meant))?;
-        match is_list {
-            true => {
-                Some("A list is a parameter: get one with `invoke(|all: Vec<Dep<T>>| all)`".into())
-            }
-            false => (meant != name).then(|| format!("`{meant}` is, so ask for exactly that")),
-        }
-    }
-
-    /// A sentence on what to do about a key that is not registered.
-    pub(crate) fn advice(&self, missing: &Key, directory: &Directory) -> String {
-        if let Some(alternatives) = directory.alternatives(missing) {
-            return alternatives;
-        }
-        if let Some(advice) = self.advice_on_wrapper(missing.type_name()) {
-            return advice;
-        }
-        match (self.by_inner_type.get(missing.type_name()), self.future) {
-            (Some((entry, Slip::Result)), _) if entry.role == Role::Value => {
-                format!("{entry} is registered instead: handle the error before calling `value`")
-            }
-            (Some((entry, Slip::Result)), _) => {
-                let lifetime = entry.lifetime;
-                format!("{entry} is registered instead: use `try_{lifetime}` in place of `{lifetime}`")
-            }
-            (Some((entry, Slip::Pointer)), _) => {
-                format!("{entry} is registered instead: add `.as_pointee()` to that registration")
-            }
-            (None, Some(entry)) => format!(
-                "Register it. If {entry} is the future that makes it, use `async_{}` there",
-                entry.lifetime
-            ),
-            (None, None) if missing.type_name().starts_with("dyn ") => {
-                "Add `.provides(interface!(dyn Trait))` to a service that implements it".into()
-            }
-            (None, None) => {
-                "Register it with `value`, `singleton`, `scoped` or `transient`, or declare it with `input`".into()
-            }
-        }
-    }
-}
-
-/// Splits `Outer<Inner, ..>` into `Outer` and `Inner`.
-fn first_type_argument(name: &str) -> Option<(&str, &str)> {
-    let (outer, arguments) = name.split_once('<')?;
-    let (mut depth, mut previous) = (0_usize, ' ');
-    for (position, character) in arguments.char_indices() {
-        match character {
-            '>' if previous == '-' => {}
-            ',' | '>' if depth == 0 => return Some((outer, &arguments[..position])),
-            '<' | '(' | '[' => depth += 1,
-            '>' | ')' | ']' => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        previous = character;
-    }
-    None
-}
-
 pub(super) fn missing(
     dependent: &Entry,
     key: &Key,
     directory: &Directory,
     lookalikes: &Lookalikes<'_>,
 ) -> Mistake {
-    let advice = lookalikes.advice(key, directory);
+    let is_cloned = || dependent.needs.iter().any(|it| it.how == How::Clone && it.key == *key);
+    let advice = match is_other_parameter(key.type_name()) && is_cloned() {
+        true => {
+            "Every parameter of `cloning` but an `Arc<T>` or a `Dep<T>` is a clone of a service. \
+                 For this one, use a closure without `cloning`, or a field without `clone`"
+                .into()
+        }
+        false => lookalikes.advice(key, directory),
+    };
     let message = format!("{dependent} needs {key}, which is not registered. {advice}");
     let mut missing = mistake(MistakeKind::Missing, &[dependent], message);
     missing.services.push(key.clone());
@@ -245,6 +144,20 @@ pub(super) fn captive(
     };
     let message = format!(
         "{holder} is {outer}, so it would hold captive {what} {held}. {advice}, or use `Rules::Elevate`"
+    );
+    mistake(MistakeKind::Captive, &[holder, held], message)
+}
+
+/// `holder` takes `target`, which is the ordinary scoped service `held` or leads to it.
+pub(super) fn captive_of_shared(holder: &Entry, target: &Entry, held: &Entry) -> Mistake {
+    let through = match std::ptr::eq(target, held) {
+        true => String::new(),
+        false => format!(", through {target}"),
+    };
+    let message = format!(
+        "{holder} is shared with children, so it would hold captive the scoped {held}{through}. \
+         Add `shared_with_children` to {}, remove it from {}, or use `Rules::Elevate`",
+        held.key, holder.key,
     );
     mistake(MistakeKind::Captive, &[holder, held], message)
 }

@@ -4,8 +4,11 @@ mod cycles;
 mod directory;
 mod lifetimes;
 mod link;
+pub(crate) mod lookalikes;
 pub(crate) mod mistakes;
 mod select;
+mod sharing;
+mod stand_ins;
 
 pub(crate) use directory::Directory;
 pub(crate) use lifetimes::Effective;
@@ -44,7 +47,8 @@ pub(crate) fn check(
     let wiring = link::link(&entries, &directory, &mut mistakes);
     let dependents = Dependents::new(&wiring);
     let order = cycles::order(&entries, &wiring, &dependents, &mut mistakes);
-    let lifetimes = lifetimes::settle(&entries, &dependents, rules);
+    let mut lifetimes = lifetimes::settle(&entries, &dependents, rules);
+    sharing::settle(&entries, (&wiring, &dependents), &mut lifetimes, rules, &mut mistakes);
     lifetimes::check(&entries, &wiring, &lifetimes, rules, &mut mistakes);
     if !mistakes.is_empty() {
         return Err(BuildError::new(mistakes));

@@ -1,7 +1,7 @@
 //! Deciding which registrations answer each key: defaults, replacements, lists and decorators.
 
 use super::directory::{Directory, Group};
-use super::mistakes;
+use super::{mistakes, stand_ins};
 use crate::error::Mistake;
 use crate::key::{Key, SlotId};
 use crate::register::{Entry, Role, Tier};
@@ -10,7 +10,7 @@ use std::collections::HashSet;
 
 pub(super) fn select(entries: &mut Vec<Entry>, mistakes: &mut Vec<Mistake>) -> Directory {
     let mut directory = Directory::with_capacity(entries.len());
-    let mut contested = false;
+    let (mut contested, mut has_stand_ins) = (false, false);
     let mut decorators = Vec::new();
     for slot in 0..entries.len() {
         if let Some(service) = entries[slot].inner {
@@ -18,6 +18,7 @@ pub(super) fn select(entries: &mut Vec<Entry>, mistakes: &mut Vec<Mistake>) -> D
             (entries[slot].key.name, entries[slot].tier) = (service.key.name.clone(), service.tier);
         }
         let entry = &entries[slot];
+        has_stand_ins |= entry.in_place_of.is_some();
         if entry.role == Role::Decorator {
             decorators.push(slot);
         } else {
@@ -26,7 +27,12 @@ pub(super) fn select(entries: &mut Vec<Entry>, mistakes: &mut Vec<Mistake>) -> D
             contested |= group.slots().len() > 1 || entry.tier == Tier::Replacement;
         }
     }
-    if contested {
+    if has_stand_ins {
+        let placed = stand_ins::place(entries, &mut directory, mistakes);
+        settle_contests(entries, &mut directory, mistakes);
+        stand_ins::check_in_use(entries, &placed, mistakes);
+        decorators.retain(|&slot| !entries[slot].displaced);
+    } else if contested {
         settle_contests(entries, &mut directory, mistakes);
     }
     if !decorators.is_empty() {
@@ -46,7 +52,7 @@ fn settle_contests(entries: &mut [Entry], directory: &mut Directory, mistakes: &
         *group = contest.settle(entries, group.slots(), mistakes);
     }
     for (slot, entry) in entries.iter_mut().enumerate() {
-        let is_own = !matches!(entry.role, Role::Interface | Role::Decorator);
+        let is_own = !matches!(entry.role, Role::Interface | Role::Decorator) && !entry.displaced;
         if entry.tier == Tier::Replacement && is_own && !contest.replaced_something[slot] {
             mistakes.push(mistakes::nothing_to_replace(entry));
         }
@@ -158,9 +164,11 @@ impl Contest {
         if winners.slots().len() < rivals.len() {
             // A replacement stands in the list where the service that it replaces stood.
             let service = |slot: SlotId| &entries[registration(entries, slot)].key;
+            let positions: Map<SlotId, usize> = rivals.iter().copied().zip(0..).collect();
             let losers = rivals.iter().rev().filter(|&&slot| self.lost[slot as usize]);
             let vacated: Map<&Key, SlotId> = losers.map(|&slot| (service(slot), slot)).collect();
-            winners.slots_mut().sort_by_key(|&slot| *vacated.get(service(slot)).unwrap_or(&slot));
+            (winners.slots_mut())
+                .sort_by_key(|slot| positions[vacated.get(service(*slot)).unwrap_or(slot)]);
             in_tier(top)
                 .for_each(|slot| self.replaced_something[registration(entries, slot)] = true);
         }

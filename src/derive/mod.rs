@@ -55,6 +55,7 @@ use crate::register::{Builder, Registration};
 /// | `#[service(...)]` on a field | Meaning |
 /// |---|---|
 /// | `name = "text"` | Asks for the service with that name. A `&str` constant also works |
+/// | `clone` | Holds a clone of the service of this type, as with [`cloning`](crate::cloning). May have a `name` |
 /// | `default` | Not injected, but set to `Default::default()` |
 /// | `default = expression` | Not injected, but evaluated for each instance |
 ///
@@ -87,9 +88,10 @@ use crate::register::{Builder, Registration};
 /// struct Mailer(Dep<Session>);
 /// ```
 ///
-/// The check sees through `Dep`, `Arc`, `Owned`, `Lazy`, `Option`, `Vec`, `Named`, type aliases,
-/// a field that is a tuple, and a [`FromParam`](crate::FromParam) type with one source. A
-/// [`Factory`](crate::Factory) holds no instance, so it passes. These are found only by `build`:
+/// The check sees through `Dep`, `Arc`, `Owned`, `Lazy`, `Option`, `Vec`, `BTreeMap`, `Named`,
+/// type aliases, a `clone` field, a field that is a tuple, and a [`FromParam`](crate::FromParam)
+/// type with one source. A [`Factory`](crate::Factory) holds no instance, so it passes. These are
+/// found only by `build`:
 ///
 /// - a service that is not derived, or is held as a trait object;
 /// - a service that is a type parameter, as in `Dep<T>`. `Dep<Repository<T>>` is checked;

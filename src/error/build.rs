@@ -109,7 +109,8 @@ pub enum MistakeKind {
     Captive,
     /// A transient has a finalizer under [`Rules::Strict`](crate::Rules::Strict).
     TransientFinalizer,
-    /// A replacement has nothing to replace.
+    /// A replacement, or a service [in place of](crate::Registration::in_place_of) another, has
+    /// nothing to replace.
     NothingToReplace,
     /// An option or a parameter does not suit the service it is used with.
     Unsupported,

@@ -61,4 +61,4 @@ macro_rules! debug_as_display {
         }
     };
 }
-use debug_as_display;
+pub(crate) use debug_as_display;

@@ -6,9 +6,11 @@ mod mermaid;
 mod picture;
 mod service;
 mod snapshot;
+mod warnings;
 
 pub use dependency::{Cardinality, DependencyInfo, Injection};
 pub use service::{ServiceInfo, ServiceKind};
+pub use warnings::{Warning, WarningKind};
 
 use crate::api::Container;
 use crate::key::Key;
@@ -69,6 +71,13 @@ impl Graph {
     ) -> impl ExactSizeIterator<Item = ServiceInfo<'g>> + use<'g> {
         let positions = self.0.answers.get(key).map_or(&[][..], Vec::as_slice);
         positions.iter().map(|&position| ServiceInfo::new(&self.0, position))
+    }
+
+    /// Wiring that builds, but is unlikely to do what was meant, grouped by [kind](WarningKind).
+    ///
+    /// Assert in a test that there are none. A later release may find more.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.0.warnings
     }
 
     /// The graph as a [Mermaid](https://mermaid.js.org) flowchart.

@@ -70,6 +70,9 @@ fn node(service: ServiceInfo<'_>, title: String) -> Node {
     if service.declared_lifetime() != service.lifetime() {
         details += &format!(", declared {}", service.declared_lifetime());
     }
+    if service.is_shared_with_children() {
+        details += ", shared with children";
+    }
     if service.is_swappable() {
         details += ", swappable";
     }

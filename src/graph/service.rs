@@ -123,6 +123,12 @@ impl<'g> ServiceInfo<'g> {
         self.service().is_swappable
     }
 
+    /// Whether it is in effect [shared with children](crate::Registration::shared_with_children).
+    /// Its lifetime is then `Scoped`.
+    pub fn is_shared_with_children(&self) -> bool {
+        self.service().is_shared
+    }
+
     /// Whether the container held an instance when the graph was taken.
     ///
     /// This is true only of singletons in an open container, and after a swap only of those in the
@@ -144,6 +150,7 @@ impl fmt::Debug for ServiceInfo<'_> {
             .field("location", &format_args!("{}", self.location()))
             .field("dependencies", &self.dependencies().collect::<Vec<_>>())
             .field("is_swappable", &self.is_swappable())
+            .field("is_shared_with_children", &self.is_shared_with_children())
             .field("is_built", &self.is_built())
             .finish()
     }

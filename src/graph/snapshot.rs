@@ -1,6 +1,6 @@
 //! Copying the graph out of the frozen table. Slots become positions, which skip what is displaced.
 
-use super::{Cardinality, Injection, ServiceKind};
+use super::{Cardinality, Injection, ServiceKind, Warning, warnings};
 use crate::key::{How, Key, Lifetime, SlotId};
 use crate::param::Count;
 use crate::plan::{Plan, Storage};
@@ -15,6 +15,7 @@ pub(super) struct Snapshot {
     pub(super) services: Vec<Service>,
     /// The positions that answer each key.
     pub(super) answers: Map<Key, Vec<usize>>,
+    pub(super) warnings: Vec<Warning>,
 }
 
 #[derive(Clone)]
@@ -28,6 +29,7 @@ pub(super) struct Service {
     pub(super) location: &'static Location<'static>,
     pub(super) dependencies: Vec<Dependency>,
     pub(super) is_swappable: bool,
+    pub(super) is_shared: bool,
     pub(super) is_built: bool,
 }
 
@@ -59,10 +61,12 @@ impl Snapshot {
                 location: entry.location,
                 dependencies: dependencies(plan, entry, &shown),
                 is_swappable: entry.swappable,
+                is_shared: slot.is_shared(),
                 is_built: is_built(singletons, id),
             }
         };
-        Self { services: shown.0.iter().map(describe).collect(), answers }
+        let services = shown.0.iter().map(describe).collect();
+        Self { services, answers, warnings: warnings::find(plan) }
     }
 }
 

@@ -10,6 +10,9 @@ use crate::function::{Callable, Constructor, Sealed, for_each_arity};
 /// Each parameter receives a clone of the service of its type. `Arc<T>` and `Dep<T>` receive the
 /// service `T`, as usual. [`build`](crate::Builder::build) checks them all.
 ///
+/// No other [parameter](crate::Param) is recognised: an `Option<Arc<T>>` asks for a service of
+/// exactly that type. To mix those with clones, write a closure or use the derive.
+///
 /// ```
 /// use std::sync::Arc;
 ///

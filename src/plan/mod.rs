@@ -12,7 +12,7 @@ use crate::arena::{Index, Table};
 use crate::check::{Checked, Dependents, Directory, Effective, Wire, Wiring, edges};
 use crate::error::contain;
 use crate::key::{How, Key, Lifetime, SlotId};
-use crate::register::{Entry, Role};
+use crate::register::{Entry, RepeatedModule, Role};
 use crate::sync::Map;
 use functions::Functions;
 use std::collections::VecDeque;
@@ -62,6 +62,8 @@ pub(crate) struct Plan {
     /// Some service is shared with children.
     pub(crate) has_shared: bool,
     pub(crate) functions: Functions,
+    /// Only for warnings.
+    pub(crate) repeated_modules: Vec<RepeatedModule>,
     /// How many more steps all programs together may have.
     steps_left: AtomicUsize,
 }
@@ -109,7 +111,7 @@ impl Slot {
 
 impl Plan {
     /// Also makes the arena's table, which takes over the constructors, and the index to it.
-    pub(crate) fn new(checked: Checked) -> (Self, Index) {
+    pub(crate) fn new(checked: Checked, repeated_modules: Vec<RepeatedModule>) -> (Self, Index) {
         let mut plan = Self {
             steps_left: program::budget(checked.entries.len()).into(),
             has_shared: checked.lifetimes.iter().any(|effective| effective.is_shared),
@@ -121,6 +123,7 @@ impl Plan {
             order: checked.order,
             singletons: (0, 0),
             functions: Functions::default(),
+            repeated_modules,
         };
         plan.pass_to_dependents();
         plan.pass_to_dependencies();

@@ -28,7 +28,9 @@ pub(super) fn step(slot: &mut Slot) -> Step {
         Some((_, recipe, pack)) if !entry.in_arc => (Some(recipe.clone()), Some(*pack)),
         _ => (entry.recipe.take(), entry.in_arc.then_some(entry.pack)),
     };
-    Step::new((entry.shape(), place), recipe, pack, !entry.finalizers.is_empty())
+    let mut step = Step::new((entry.shape(), place), recipe, pack, !entry.finalizers.is_empty());
+    step.is_shared = slot.is_shared();
+    step
 }
 
 impl Plan {
@@ -39,7 +41,9 @@ impl Plan {
         if !is_plain || !target.has_cell() || self.optional_input(edge).is_some() {
             return Route::Given;
         }
-        let is_view = edge.is_wide && target.entry.view.is_some() && !target.is_singleton();
+        // A shared interface is looked for in the ancestors, one of which may have overridden it.
+        let is_own = !target.is_singleton() && !target.is_shared();
+        let is_view = edge.is_wide && target.entry.view.is_some() && is_own;
         match target.entry.inner {
             Some(service) if is_view && self.slot(service).has_cell() => Route::View(service),
             _ => Route::Cell,

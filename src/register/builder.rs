@@ -39,6 +39,13 @@ pub struct Builder {
     /// The function behind each module name, and where it was first included.
     modules: Map<Arc<str>, (&'static str, &'static Location<'static>)>,
     current_module: Option<Arc<str>>,
+    pub(crate) repeated_modules: Vec<RepeatedModule>,
+}
+
+/// An inclusion that was skipped, although its closure may have captured other arguments.
+pub(crate) struct RepeatedModule {
+    pub(crate) name: Arc<str>,
+    pub(crate) location: &'static Location<'static>,
 }
 
 impl Builder {
@@ -213,6 +220,7 @@ impl Builder {
     ///
     /// Modules nest, and errors and the graph name the one a registration was made in. Two
     /// different functions under one name are a mistake, as are closures passed in two places.
+    /// Repeating a closure that captures anything is a [warning](crate::Graph::warnings).
     ///
     /// ```
     /// fn storage(services: &mut slotwire::Builder) {
@@ -238,7 +246,12 @@ impl Builder {
         // Closures and function pointers can share a type name, so only their place tells them apart.
         let is_named = !function.contains("{{closure}}") && !function.contains('(');
         match self.modules.get(&name) {
-            Some(&(known, first)) if known == function && (first == location || is_named) => {}
+            Some(&(known, first)) if known == function && (first == location || is_named) => {
+                let is_closure = function.ends_with("{{closure}}") && !function.starts_with('&');
+                if is_closure && size_of::<F>() > 0 {
+                    self.repeated_modules.push(RepeatedModule { name, location });
+                }
+            }
             Some(&(_, first)) => self.mistakes.push(Mistake {
                 kind: MistakeKind::Duplicate,
                 services: Vec::new(),

@@ -52,6 +52,8 @@ pub(crate) struct Entry {
     pub(crate) swappable: bool,
     /// Built in the outermost scope, for all of its descendants.
     pub(crate) is_shared: bool,
+    /// The type of the registration whose place this one takes.
+    pub(crate) in_place_of: Option<&'static Shape>,
     /// Lost its key to a higher tier.
     pub(crate) displaced: bool,
     pub(crate) location: &'static Location<'static>,
@@ -82,6 +84,7 @@ impl Entry {
             listed: false,
             swappable: false,
             is_shared: false,
+            in_place_of: None,
             displaced: false,
             location,
             module,
@@ -95,6 +98,11 @@ impl Entry {
     /// What is made or given, which differs from the key after `as_pointee`.
     pub(crate) fn made_as(&self) -> &'static Shape {
         self.pack.takes()
+    }
+
+    /// The key of the registration whose place this one takes.
+    pub(crate) fn target(&self) -> Option<Key> {
+        self.in_place_of.map(|shape| shape.key(self.key.name()))
     }
 
     /// A ready-made value stays, because its finalizer is still owed.

@@ -8,6 +8,7 @@ mod interface;
 mod registration;
 
 pub use builder::Builder;
+pub(crate) use builder::RepeatedModule;
 pub(crate) use entry::{Entry, Role, Tier};
 pub(crate) use finalizer::Finalizer;
 pub use finalizer::FinalizerResult;

@@ -5,7 +5,7 @@ use super::entry::{Entry, Role, Tier};
 use super::finalizer::{Finalizer, FinalizerResult};
 use super::interface::Interface;
 use crate::arena::take::{AsArc, AsDep};
-use crate::arena::{Cast, Dep, Pack, Recipe};
+use crate::arena::{Cast, Dep, Pack, Recipe, Shape};
 use crate::ending::Ending;
 use crate::key::{Key, SlotId};
 use crate::param::Need;
@@ -106,6 +106,31 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
         self
     }
 
+    /// Builds this scoped service once, in the outermost scope, for all of its descendants.
+    ///
+    /// That scope finalizes it, and supplies its inputs. Its interfaces and decorators are shared
+    /// along with it. An ordinary scoped service would be a captive dependency of it.
+    ///
+    /// ```
+    /// use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+    ///
+    /// # let mut services = slotwire::Container::builder();
+    /// services.scoped(AtomicU32::default).shared_with_children();
+    /// let container = services.build()?;
+    ///
+    /// let connection = container.scope();
+    /// for _ in 0..3 {
+    ///     let message = connection.child();
+    ///     message.get::<AtomicU32>()?.fetch_add(1, Relaxed);
+    ///     message.close()?;
+    /// }
+    /// assert_eq!(connection.get::<AtomicU32>()?.load(Relaxed), 3);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn shared_with_children(self) -> Self {
+        self.with(|entry| entry.is_shared = true)
+    }
+
     /// Lets [`Container::swap`](crate::Container::swap) replace this singleton at run time.
     pub fn swappable(self) -> Self {
         self.with(|entry| entry.swappable = true)
@@ -151,6 +176,34 @@ impl<'b, T: ?Sized + Send + Sync + 'static> Registration<'b, T> {
     /// ```
     pub fn replacing(self) -> Self {
         self.with(|entry| entry.tier = Tier::Replacement)
+    }
+
+    /// Takes the place of the service `U`, under each trait that both [provide](Self::provides).
+    ///
+    /// In a list it stands where `U` stood, and the other members stay. `U` is neither checked nor
+    /// built, so it no longer answers under its own type or its other traits. If `U` has a
+    /// [name](Self::named), give this registration the same one. The order of the two does not matter.
+    ///
+    /// ```
+    /// use slotwire::{Dep, interface};
+    ///
+    /// type Label = dyn std::fmt::Display + Send + Sync;
+    ///
+    /// # let mut services = slotwire::Container::builder();
+    /// services.value(1_u8).provides(interface!(Label));
+    /// services.value(2_u16).provides(interface!(Label));
+    /// services.value("mock").provides(interface!(Label)).in_place_of::<u8>();
+    /// let all = services.build()?.invoke(|all: Vec<Dep<Label>>| format!("{} {}", all[0], all[1]))?;
+    /// assert_eq!(all, "mock 2");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn in_place_of<U: ?Sized + Send + Sync + 'static>(self) -> Self {
+        let entry = &mut self.builder.entries[self.index];
+        if entry.in_place_of.replace(Shape::of::<U>()).is_some() {
+            let advice = "calls `in_place_of` twice. Register a stand-in for each service";
+            self.builder.mistakes.push(entry.unsupported(advice));
+        }
+        self
     }
 
     /// Keeps each instance in an `Arc`, so that a function given to `invoke` can take `Arc<T>`.

@@ -1,7 +1,7 @@
 //! The words of each resolve error: what is wrong, the path to it, and what to change.
 
 use crate::arena::NotOwned;
-use crate::check::mistakes::{self, Lookalikes};
+use crate::check::{lookalikes::Lookalikes, mistakes};
 use crate::error::{BoxError, ResolveError, ResolveErrorKind as Kind, describe};
 use crate::key::{Key, Lifetime, SlotId};
 use crate::plan::{Plan, Storage};
@@ -140,6 +140,26 @@ pub(super) fn prefixed(
     let whole = path(plan, asked, slot).into_iter().chain(error.path().iter().skip(1).cloned());
     let whole = whole.collect();
     error.with_path(whole)
+}
+
+/// The outermost scope could not build `shared` for the child that asked.
+#[cold]
+pub(super) fn in_outermost(
+    plan: &Plan,
+    asked: SlotId,
+    shared: SlotId,
+    error: ResolveError,
+) -> ResolveError {
+    let error = prefixed(plan, asked, shared, error);
+    let Some(input) = error.path().last().filter(|_| error.kind() == Kind::MissingInput) else {
+        return error;
+    };
+    let rest = format!(
+        "is an input that the outermost scope was not given. {} is shared with children, so it is \
+         built there and sees no input of a child. Provide it to the outermost scope",
+        plan.slot(shared).key(),
+    );
+    ResolveError::about(Kind::MissingInput, input, rest).with_path(error.path().to_vec())
 }
 
 #[cold]

@@ -52,6 +52,10 @@ impl Run {
     ) -> Poll<Result<Option<Node>, ResolveError>> {
         if let Some(rare) = &mut self.rare {
             rare.wait = None;
+            // What was started there is seen through, even if this scope has closed meanwhile.
+            if let Some(slot) = rare.outermost.as_ref().map(|(_, run)| run.asked) {
+                ready!(self.build_in_outermost(site, slot, waker))?;
+            }
         }
         loop {
             let made = match (self.paused.take(), waker) {
@@ -291,7 +295,7 @@ impl Run {
         };
         let there = Site::even_if_closing(scope).ok_or_else(closed)?;
         ready!(run.poll(there, waker))
-            .map_err(|error| errors::prefixed(site.plan(), self.asked, slot, error))?;
+            .map_err(|error| errors::in_outermost(site.plan(), self.asked, slot, error))?;
         *outermost = None;
         Poll::Ready(Ok(()))
     }

@@ -160,7 +160,7 @@ fn a_replaced_list_member_keeps_its_place_and_its_neighbours() {
 }
 
 #[test]
-fn an_option_is_none_only_when_the_service_is_not_registered() {
+fn an_option_is_none_only_when_the_service_is_not_registered_or_not_provided() {
     each_setup(|mut services, _, style| {
         services.make(Scoped, |()| 1_u8);
         services.make(Scoped, |(absent, present): (Option<Dep<u16>>, Option<Arc<u8>>)| {
@@ -174,7 +174,7 @@ fn an_option_is_none_only_when_the_service_is_not_registered() {
         let scope = container.scope();
         assert_eq!(*scope.fetch::<(bool, Option<u8>)>(style).unwrap(), (false, Some(1)));
         assert_eq!(short_names(refused(scope.fetch::<B>(style), Kind::Constructor).path()), "B A");
-        refused(scope.fetch::<D>(style), Kind::MissingInput);
+        assert!(scope.fetch::<D>(style).unwrap().held::<Option<Dep<C>>>().is_none());
     });
 }
 

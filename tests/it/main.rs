@@ -2,7 +2,9 @@
 
 mod auto_traits;
 mod basics;
+mod by_name;
 mod choosing;
+mod cloning;
 mod closing;
 mod closing_async;
 mod construction;
@@ -11,18 +13,24 @@ mod default_hook;
 mod deferred;
 #[cfg(feature = "derive")]
 mod derive;
+#[cfg(feature = "derive")]
+mod derive_clone;
 mod foreign_code;
 mod frameworks;
 mod graph;
+mod in_place_of;
 mod layouts;
 mod leaks_on_purpose;
 mod lifetimes;
 mod limits;
 mod mistakes;
 mod modules;
+mod optional_inputs;
 mod reentrancy;
 mod rules;
 mod scopes;
+mod sharing;
+mod sharing_rules;
 mod shutdown;
 mod stress;
 mod successors;
@@ -32,3 +40,4 @@ mod swapping;
 #[cfg(feature = "tracing")]
 mod tracing;
 mod warm_up;
+mod warnings;

@@ -7,6 +7,7 @@ use super::Probe;
 use crate::api::Lazy;
 use crate::arena::Dep;
 use crate::param::{FromParam, Named, Owned};
+use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::sync::Arc;
 
@@ -36,6 +37,7 @@ holders! {
     [T] Owned<T> => T;
     [P: Holder] Option<P> => P::Held;
     [P: Holder] Vec<P> => P::Held;
+    [P: Holder] BTreeMap<String, P> => P::Held;
     [N, P: Holder] Named<N, P> => P::Held;
     [P: FromParam<Source: Holder>] P => <P::Source as Holder>::Held;
 }

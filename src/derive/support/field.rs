@@ -1,7 +1,7 @@
 //! Injecting a field, in such a way that a wrong type gets one error, at that field.
 
 use super::Probe;
-use crate::param::Param;
+use crate::param::{Cloned, Param};
 use std::marker::PhantomData;
 
 /// Required of a field that is not a [`Param`]. It has no impls, only advice.
@@ -9,6 +9,7 @@ use std::marker::PhantomData;
     message = "a field of type `{Self}` cannot be injected",
     label = "the container cannot supply this",
     note = "hold a service `T` as `Dep<T>` or `Arc<T>`, where `T` is `Send + Sync`",
+    note = "to hold a clone of a service such as a pool, mark it `#[service(clone)]`",
     note = "if this is not a dependency, mark it `#[service(default)]` or `#[service(default = ...)]`"
 )]
 pub trait Field {}
@@ -36,7 +37,9 @@ pub struct Refused<T>(PhantomData<fn(T) -> T>);
 
 impl<T> Refused<T> {
     pub fn take(&self, _: ()) -> T {
-        unreachable!("nothing is a `Field`, so a program that would call this does not compile")
+        unreachable!(
+            "nothing has the required trait, so a program that would call this does not compile"
+        )
     }
 }
 
@@ -47,3 +50,37 @@ pub trait IsNotParam {
 }
 
 impl<P> IsNotParam for &Probe<P> {}
+
+/// Required of a `clone` field that is not `Clone`. It has no impls, only advice.
+#[diagnostic::on_unimplemented(
+    message = "a field of type `{Self}` cannot be a clone of a service",
+    label = "this is not `Clone`",
+    note = "implement `Clone`, or remove `clone` and hold the service as `Dep<{Self}>`"
+)]
+pub trait CloneField {}
+
+/// Tells the compiler that a constructor's parameter is a clone of a `T`.
+pub struct InjectedClone<T>(PhantomData<fn(T) -> T>);
+
+impl<T> InjectedClone<T> {
+    #[inline]
+    pub fn take(&self, parameter: Cloned<T>) -> T {
+        parameter.0
+    }
+}
+
+pub trait IsClone {
+    fn __clone_field<T>(&self) -> InjectedClone<T> {
+        InjectedClone(PhantomData)
+    }
+}
+
+impl<P: Clone> IsClone for Probe<P> {}
+
+pub trait IsNotClone {
+    fn __clone_field<T: CloneField>(&self) -> Refused<T> {
+        Refused(PhantomData)
+    }
+}
+
+impl<P> IsNotClone for &Probe<P> {}

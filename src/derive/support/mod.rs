@@ -24,7 +24,7 @@ impl<T> Probe<T> {
 /// The traits that have those methods. Derived code imports them without their names.
 pub mod probes {
     pub use super::captive::{HoldsNeither as _, HoldsScoped as _, HoldsTransient as _};
-    pub use super::field::{IsNotParam as _, IsParam as _};
+    pub use super::field::{IsClone as _, IsNotClone as _, IsNotParam as _, IsParam as _};
     pub use super::finalizers::{
         WithAsyncDispose as _, WithDispose as _, WithoutAsyncDispose as _, WithoutDispose as _,
     };
