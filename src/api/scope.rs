@@ -69,7 +69,8 @@ impl Scope {
     /// Call it before `T` is first used here. `value` is a `T`, a `Box<T>` or an `Arc<T>`, so a
     /// trait object needs its cast: `Box::new(Mock) as Box<dyn Trait>`. The
     /// service's constructor, decorators and finalizers do not run for it. If `T` is
-    /// [shared with children](crate::Registration::shared_with_children), so is `value`.
+    /// [shared with children](crate::Registration::shared_with_children), so is `value`. What
+    /// is shared is built in the outermost scope, so a child overrides each trait of it separately.
     ///
     /// ```
     /// # let mut services = slotwire::Container::builder();
