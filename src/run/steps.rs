@@ -77,6 +77,10 @@ impl Run {
     pub(super) fn poll<'a>(&mut self, site: Site<'a>, mut next: Next<'a>, waker: Option<&Waker>) -> Polled {
         if let Some(rare) = &mut *self.rare {
             rare.wait = None;
+            // What was started there is seen through, even if this scope has closed meanwhile.
+            if let Some(slot) = rare.outermost.as_ref().map(|(_, run)| run.asked) {
+                ready!(self.build_in_outermost(site, slot, waker))?;
+            }
         }
         loop {
             let made = match (next, self.paused.zip(waker), site.scope) {
@@ -252,7 +256,7 @@ impl Run {
         };
         let there = Site::even_if_closing(scope).ok_or_else(closed)?;
         ready!(run.poll(there, Next::Again, waker))
-            .map_err(|error| errors::prefixed(site.plan(), self.asked, slot, error))?;
+            .map_err(|error| errors::in_outermost(site.plan(), self.asked, slot, error))?;
         run.cancel(there);
         *outermost = None;
         Poll::Ready(Ok(()))
