@@ -33,6 +33,7 @@
 //! | resolve, warm up and shut down | [`Container`] |
 //! | run a unit of work and clean up after it | [`Scope`], [`Outcome`] |
 //! | replace a singleton at run time | [`Container::swap`], [`Swap`], [`Handle`] |
+//! | run start-up jobs and workers, and stop in order | [`Container::run`], [`StopSignal`] |
 //! | read or draw the wiring | [`Graph`] |
 //!
 //! The manual is in the package's `docs` folder.
@@ -46,12 +47,13 @@
 //! | `derive` | `#[derive(Service)]` and `Builder::add` |
 //! | `tokio` | The current runtime as the [spawner](Builder::spawner) of async finalizers |
 //! | `tower`, `axum`, `actix-web` | A scope per request, in the modules `tower`, `axum` and `actix` |
-//! | `tracing` | Spans for construction, closing and swaps |
+//! | `tracing` | Spans for construction, closing, swaps, jobs and workers |
 
 #![deny(unsafe_code)]
 #![warn(missing_docs, missing_debug_implementations, clippy::undocumented_unsafe_blocks)]
 
 mod api;
+mod app;
 mod arena;
 mod check;
 mod close;
@@ -73,7 +75,7 @@ mod trace;
 #[cfg(any(feature = "actix-web", feature = "tower"))]
 mod web;
 
-pub use api::{Container, Factory, Handle, Lazy, Scope, ScopeFactory, Swap};
+pub use api::{Container, Factory, Handle, Lazy, Scope, Swap};
 pub use arena::{Dep, Ref};
 #[cfg(feature = "derive")]
 #[doc(hidden)]
@@ -83,13 +85,14 @@ pub use derive::{AsyncDispose, Dispose, Service};
 pub use ending::{Ending, Outcome};
 pub use error::{
     BuildError, CloseError, CloseFailure, CloseFailureKind, Mistake, MistakeKind, ResolveError,
-    ResolveErrorKind,
+    ResolveErrorKind, RunError, RunFailure, RunFailureKind,
 };
 pub use function::{Callable, Constructor};
 pub use graph::{Cardinality, DependencyInfo, Graph, Injection, ServiceInfo, ServiceKind};
 pub use key::{Key, Lifetime, Rules};
 pub use param::{Arguments, Cloning, FromParam, Name, Named, Owned, Param, cloning};
 pub use register::{Builder, FinalizerResult, Interface, Registration};
+pub use state::{ScopeFactory, StopSignal};
 #[cfg(feature = "actix-web")]
 pub use web::actix;
 #[cfg(feature = "axum")]
@@ -111,6 +114,8 @@ mod manual {
     struct Scopes;
     #[doc = include_str!("../docs/swapping.md")]
     struct Swapping;
+    #[doc = include_str!("../docs/running.md")]
+    struct Running;
     #[doc = include_str!("../docs/testing.md")]
     struct Testing;
 }

@@ -43,6 +43,14 @@ impl Span {
         span!("swap", values, checked)
     }
 
+    pub(crate) fn job(key: &Key) -> Self {
+        span!("job", name = key.name())
+    }
+
+    pub(crate) fn worker(key: &Key) -> Self {
+        span!("worker", name = key.name())
+    }
+
     /// If this span is not wanted, stands in the caller's, for work that may go on elsewhere.
     #[inline]
     pub(crate) fn or_current(&mut self) {
@@ -70,6 +78,13 @@ impl Span {
         let mut future = std::pin::pin!(future);
         std::future::poll_fn(|cx| self.in_scope(|| future.as_mut().poll(cx))).await
     }
+}
+
+/// Logs a step in the life of an application.
+#[cfg_attr(not(feature = "tracing"), allow(unused_variables))]
+pub(crate) fn step(what: impl std::fmt::Display) {
+    #[cfg(feature = "tracing")]
+    contain(|| tracing::info!(target: "slotwire", "{what}"));
 }
 
 #[cfg(feature = "tracing")]

@@ -44,11 +44,17 @@ struct Owner {
     close: CloseOnDrop,
 }
 
-struct CloseOnDrop(Arc<Root>);
+struct CloseOnDrop {
+    root: Arc<Root>,
+    /// False in a container that a `ScopeFactory` has given out.
+    is_armed: bool,
+}
 
 impl Drop for CloseOnDrop {
     fn drop(&mut self) {
-        close::abandon_container(&self.0);
+        if self.is_armed {
+            close::abandon_container(&self.root);
+        }
     }
 }
 
@@ -57,12 +63,11 @@ impl Builder {
     ///
     /// The error lists every missing dependency, cycle, captive dependency and duplicate, with the
     /// file and line of each registration.
-    pub fn build(self) -> Result<Container, BuildError> {
+    pub fn build(mut self) -> Result<Container, BuildError> {
+        self.entries.iter_mut().for_each(|entry| state::recognize_supplied(&mut entry.needs));
         let checked = check::check(self.entries, self.rules, self.mistakes)?;
         let singletons = Root::start(Plan::new(checked), self.hooks, close::CLOSERS);
-        let (index, root) = (singletons.index().clone(), singletons.root().clone());
-        let (address, close) = (Arc::downgrade(&root), CloseOnDrop(root));
-        Ok(Container(OrderingArc::new(Owner { index, address, singletons, close })))
+        Ok(Container::new(singletons, true))
     }
 }
 
@@ -72,9 +77,16 @@ impl Container {
         Builder::default()
     }
 
+    pub(super) fn new(singletons: Singletons, closes_on_drop: bool) -> Self {
+        let (index, root) = (singletons.index().clone(), singletons.root().clone());
+        let address = Arc::downgrade(&root);
+        let close = CloseOnDrop { root, is_armed: closes_on_drop };
+        Self(OrderingArc::new(Owner { index, address, singletons, close }))
+    }
+
     #[inline]
     pub(crate) fn root(&self) -> &Arc<Root> {
-        &self.0.close.0
+        &self.0.close.root
     }
 
     #[inline]
@@ -139,17 +151,19 @@ impl Container {
     /// progress, as an error does.
     pub async fn warm_up_async(&self) -> Result<(), ResolveError> {
         let (version, singletons) = self.to_warm_up()?;
-        run::build_all_async(version.site(), &singletons).await
+        run::build_all_async(version.site(), &singletons, drop).await
     }
 
-    fn to_warm_up(&self) -> Result<(VersionPin, Vec<SlotId>), ResolveError> {
+    pub(crate) fn to_warm_up(&self) -> Result<(VersionPin, Vec<SlotId>), ResolveError> {
         let plan = &self.root().plan;
         let version = self
             .singletons()
             .pin_current()
             .ok_or_else(|| ResolveError::closed(&Key::of::<Self>()))?;
-        let is_wanted =
-            |&id: &SlotId| plan.slot(id).is_singleton() && !plan.slot(id).entry.displaced;
+        let is_wanted = |&id: &SlotId| {
+            let slot = plan.slot(id);
+            slot.is_singleton() && !slot.entry.displaced && slot.entry.role.answers_key()
+        };
         Ok((version, plan.order.iter().copied().filter(is_wanted).collect()))
     }
 
@@ -230,7 +244,7 @@ fn conclude(closed: Result<(), CloseError>, open_scopes: usize) -> Result<usize,
     })
 }
 
-fn report_open_scopes(root: &Arc<Root>, open_scopes: usize) {
+pub(crate) fn report_open_scopes(root: &Arc<Root>, open_scopes: usize) {
     if open_scopes > 0 {
         root.hooks.report_failures(vec![CloseFailure::scopes_open(open_scopes)]);
     }

@@ -1,3 +1,4 @@
+use super::container::Container;
 use super::resolving::{self, resolving_methods};
 use crate::arena::take::{AsValue, Convert, Converted, Note};
 use crate::arena::{Fresh, Pack, Ref, Shape};
@@ -8,13 +9,13 @@ use crate::function::Sealed;
 use crate::key::{Key, SlotId};
 use crate::param::{Param, Wrap};
 use crate::run;
-use crate::state::{self, Root, RootLink, ScopeHandle, Site};
+use crate::state::{self, ScopeFactory, ScopeHandle, Site};
 use std::error::Error;
 use std::fmt;
 use std::future::poll_fn;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::pin::Pin;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 
 /// One unit of work, such as a request. It owns its scoped services and its inputs.
 ///
@@ -44,7 +45,7 @@ impl Scope {
     }
 
     #[inline(always)]
-    fn site(&self) -> Option<Site<'_>> {
+    pub(crate) fn site(&self) -> Option<Site<'_>> {
         Site::of(&self.0)
     }
 
@@ -171,24 +172,6 @@ impl fmt::Debug for Scope {
     }
 }
 
-/// A [parameter](Param) that lets a singleton open scopes. It does not keep the container open.
-///
-/// ```
-/// struct Worker(slotwire::ScopeFactory);
-///
-/// # let mut services = slotwire::Container::builder();
-/// services.singleton(Worker);
-/// services.scoped(|| "one per job");
-/// let container = services.build()?;
-///
-/// let job = container.get::<Worker>()?.0.scope();
-/// assert_eq!(*job.get::<&str>()?, "one per job");
-/// job.close()?;
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-#[derive(Clone)]
-pub struct ScopeFactory(Weak<Root>);
-
 impl ScopeFactory {
     /// Opens a scope, as [`Container::scope`](crate::Container::scope) does.
     ///
@@ -199,6 +182,28 @@ impl ScopeFactory {
         let opened = spare.or_else(|| Some(state::open_scope(&self.0.upgrade()?.singletons()?)));
         Scope(opened.unwrap_or_else(|| state::closed_scope(self.0.clone())))
     }
+
+    /// The container, for a [worker](crate::Builder::worker) that makes a web layer or swaps a
+    /// value. It is an error once the container has closed.
+    ///
+    /// Unlike a clone of the original, this one does not keep the container open. Like a scope, it
+    /// keeps the singletons in memory, so a singleton should store the factory and not this.
+    ///
+    /// ```
+    /// # let mut services = slotwire::Container::builder();
+    /// services.value(1_u8).swappable();
+    /// let container = services.build()?;
+    /// let scopes = container.invoke(|scopes: slotwire::ScopeFactory| scopes)?;
+    /// scopes.container()?.swap(2_u8)?;
+    /// assert_eq!(*container.get::<u8>()?, 2);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn container(&self) -> Result<Container, ResolveError> {
+        match self.0.upgrade().and_then(|root| root.singletons()) {
+            Some(singletons) => Ok(Container::new(singletons, false)),
+            None => Err(ResolveError::closed(&Key::of::<Container>())),
+        }
+    }
 }
 
 impl Param for ScopeFactory {
@@ -207,12 +212,12 @@ impl Param for ScopeFactory {
 }
 
 impl Convert for Wrap<ScopeFactory> {
-    type From = AsValue<RootLink>;
+    type From = AsValue<ScopeFactory>;
     type Output = ScopeFactory;
     const NOTE: Note = Note::Container;
 
-    fn convert(root: RootLink) -> Result<ScopeFactory, BoxError> {
-        Ok(ScopeFactory(root.0))
+    fn convert(factory: ScopeFactory) -> Result<ScopeFactory, BoxError> {
+        Ok(factory)
     }
 }
 

@@ -80,7 +80,8 @@ impl<'c> Swap<'c> {
         span.instrument(async {
             let mut attempt = self.first_attempt()?;
             let failure = loop {
-                let built = run::build_all_async(attempt.candidate.site(), &attempt.changed).await;
+                let built =
+                    run::build_all_async(attempt.candidate.site(), &attempt.changed, drop).await;
                 match built.and_then(|()| attempt.commit()) {
                     Ok(true) => return Ok(()),
                     Ok(false) => {}

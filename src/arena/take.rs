@@ -39,6 +39,8 @@ pub enum Note {
     Arguments,
     /// It makes the operand, as a way to the container itself.
     Container,
+    /// It makes the operand, as the signal to stop.
+    StopSignal,
 }
 
 /// # Safety

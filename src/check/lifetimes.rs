@@ -87,6 +87,8 @@ pub(super) fn check(
 ) {
     for slot in wiring.slots() {
         let (entry, lifetime) = (&entries[slot as usize], effective[slot as usize].lifetime);
+        // A worker has no scope to be elevated to.
+        let lifetime = if entry.role == Role::Worker { entry.lifetime } else { lifetime };
         if rules == Rules::Strict && lifetime == Lifetime::Transient && !entry.finalizers.is_empty()
         {
             mistakes.push(mistakes::transient_finalizer(entry));

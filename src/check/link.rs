@@ -33,6 +33,7 @@ pub(crate) enum Wire {
     /// That many of the preceding services are an `Arguments`.
     Arguments(u32),
     Container,
+    StopSignal,
 }
 
 impl Wire {
@@ -192,6 +193,7 @@ pub(crate) fn link_needs(
                 wires.push(Wire::Arguments(arguments.len() as u32));
             }
             Count::Container => wires.push(Wire::Container),
+            Count::StopSignal => wires.push(Wire::StopSignal),
             Count::ByName => {
                 let keys = directory.named(&need.key);
                 wires.push(Wire::ByName(keys.len() as u32));

@@ -224,6 +224,9 @@ pub(super) fn captive(
     (held, inner): (&Entry, Lifetime),
     how: How,
 ) -> Mistake {
+    if holder.role == Role::Worker {
+        return captive_of_worker(holder, (held, inner), how);
+    }
     let (holder_key, held_key) = (&holder.key, &held.key);
     let open_scope = "open a scope for it with `ScopeFactory`";
     let (what, advice) = match (how, held.role, inner) {
@@ -247,6 +250,17 @@ pub(super) fn captive(
         "{holder} is {outer}, so it would hold captive {what} {held}. {advice}, or use `Rules::Elevate`"
     );
     mistake(MistakeKind::Captive, &[holder, held], message)
+}
+
+fn captive_of_worker(worker: &Entry, (held, lifetime): (&Entry, Lifetime), how: How) -> Mistake {
+    let advice = match lifetime == Lifetime::Transient && how != How::Factory {
+        true => "Take a `Factory<T>`, or make it a singleton",
+        false => "Take a `ScopeFactory`, and open a scope for each piece of work",
+    };
+    let message = format!(
+        "{worker} lives as long as a singleton, so it would hold captive the {lifetime} {held}. {advice}"
+    );
+    mistake(MistakeKind::Captive, &[worker, held], message)
 }
 
 pub(super) fn transient_finalizer(entry: &Entry) -> Mistake {

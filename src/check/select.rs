@@ -20,7 +20,7 @@ pub(super) fn select(entries: &mut Vec<Entry>, mistakes: &mut Vec<Mistake>) -> D
         let entry = &entries[slot];
         if entry.role == Role::Decorator {
             decorators.push(slot);
-        } else {
+        } else if entry.role.answers_key() {
             let group = directory.group_mut(&entry.key);
             group.push(slot as SlotId);
             contested |= group.slots().len() > 1 || entry.tier == Tier::Replacement;

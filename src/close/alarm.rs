@@ -27,11 +27,11 @@ fn schedule() -> MutexGuard<'static, Schedule> {
 }
 
 #[derive(Default)]
-pub(super) struct Alarm(Option<Booking>);
+pub(crate) struct Alarm(Option<Booking>);
 
 impl Alarm {
     /// Ready once `delay` has passed since `start`. Replaces this alarm's previous time.
-    pub(super) fn poll(&mut self, start: Instant, delay: Duration, waker: &Waker) -> Poll<()> {
+    pub(crate) fn poll(&mut self, start: Instant, delay: Duration, waker: &Waker) -> Poll<()> {
         self.cancel();
         let Some(time) = start.checked_add(delay) else {
             return Poll::Pending;

@@ -94,7 +94,7 @@ fn impose(child: &Owner, deadline: Option<Instant>) -> bool {
     was_open
 }
 
-fn tighten(owner: &Owner, deadline: Option<Instant>) {
+pub(crate) fn tighten(owner: &Owner, deadline: Option<Instant>) {
     if deadline.is_some() {
         let closer = owner.with_ledger(|ledger| ledger.tighten(deadline)).flatten();
         state::wake_all(closer.into_iter().collect());
@@ -104,6 +104,7 @@ fn tighten(owner: &Owner, deadline: Option<Instant>) {
 /// Begins the container's close, and counts the scopes that were open. If it has begun already,
 /// there is work only if `take_over` is set and the close is parked.
 pub(crate) fn begin_container(root: &Arc<Root>, ending: Ending, take_over: bool) -> (Close, usize) {
+    root.stop.set();
     let (owner, mut close) = (Owner::Root(root.clone()), Close::done());
     if root.begin_close() {
         let stack =
@@ -132,6 +133,7 @@ pub(crate) fn abandon_container(root: &Arc<Root>) {
 /// Admits no new scopes, and waits until none is open or the deadline passes.
 pub(crate) async fn wait_for_scopes(root: &Root, deadline: Option<Instant>) {
     let mut scopes = root.stop_admitting();
+    root.stop.set();
     let mut alarm = Alarm::default();
     poll_fn(|cx| {
         while let Some(scope) = scopes.last() {

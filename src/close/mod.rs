@@ -7,5 +7,8 @@ mod driver;
 mod finish;
 mod obstacles;
 
-pub(crate) use begin::{CLOSERS, abandon_container, begin_container, begin_scope, wait_for_scopes};
+pub(crate) use alarm::Alarm;
+pub(crate) use begin::{
+    CLOSERS, abandon_container, begin_container, begin_scope, tighten, wait_for_scopes,
+};
 pub(crate) use driver::Close;

@@ -1,4 +1,4 @@
-use super::{BoxError, contain, describe};
+use super::{BoxError, contain, describe, describe_panic};
 use crate::ending::Outcome;
 use crate::key::Key;
 use std::any::Any;
@@ -148,11 +148,7 @@ impl CloseFailure {
     /// `what` is "finalizer" or "`Drop`".
     #[cold]
     pub(crate) fn panicked(service: &Key, what: &str, payload: Box<dyn Any + Send>) -> Self {
-        let text = (payload.downcast_ref::<String>().map(String::as_str))
-            .or_else(|| payload.downcast_ref::<&str>().copied())
-            .unwrap_or("no message");
-        let message = format!("the {what} of {service} panicked: {text}");
-        contain(|| drop(payload));
+        let message = format!("the {what} of {service} panicked: {}", describe_panic(payload));
         Self::new(CloseFailureKind::Panicked, Some(service), message)
     }
 

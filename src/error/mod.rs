@@ -3,10 +3,12 @@
 mod build;
 mod close;
 mod resolve;
+mod run;
 
 pub use build::{BuildError, Mistake, MistakeKind};
 pub use close::{CloseError, CloseFailure, CloseFailureKind};
 pub use resolve::{ResolveError, ResolveErrorKind};
+pub use run::{RunError, RunFailure, RunFailureKind};
 
 use std::fmt::{Display, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -33,6 +35,16 @@ pub(crate) fn attempt<R>(work: impl FnOnce() -> R) -> Option<R> {
 /// The text of a user's error.
 pub(crate) fn describe(error: &dyn std::error::Error) -> String {
     attempt(|| error.to_string()).unwrap_or_else(|| "an error whose `Display` panicked".into())
+}
+
+/// The message of a panic.
+fn describe_panic(payload: Box<dyn std::any::Any + Send>) -> String {
+    let text = (payload.downcast_ref::<String>().map(String::as_str))
+        .or_else(|| payload.downcast_ref::<&str>().copied())
+        .unwrap_or("no message")
+        .to_owned();
+    contain(|| drop(payload));
+    text
 }
 
 /// Joins `items`, leaving out the middle of a list too long to read.

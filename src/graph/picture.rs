@@ -66,6 +66,8 @@ fn node(service: ServiceInfo<'_>, title: String) -> Node {
         ServiceKind::Value => " value",
         ServiceKind::Input => " input",
         ServiceKind::Decorator => " decorator",
+        // The title says so.
+        ServiceKind::Job | ServiceKind::Worker => "",
     };
     if service.declared_lifetime() != service.lifetime() {
         details += &format!(", declared {}", service.declared_lifetime());

@@ -32,6 +32,10 @@ pub enum ServiceKind {
     Interface,
     /// A [decorator](crate::Builder::decorate). Its first dependency is what it wraps.
     Decorator,
+    /// A [start-up job](crate::Builder::on_start). Its key has its name, and nothing can ask for it.
+    Job,
+    /// A [worker](crate::Builder::worker). Its key has its name, and nothing can ask for it.
+    Worker,
 }
 
 /// One service of a [`Graph`](crate::Graph).

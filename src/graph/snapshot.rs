@@ -92,7 +92,7 @@ fn dependencies(plan: &Plan, entry: &Entry, shown: &Shown) -> Vec<Dependency> {
             Count::Optional => Cardinality::Optional,
             Count::All => Cardinality::List,
             Count::ByName => Cardinality::ByName,
-            Count::ArgumentList | Count::Container => continue,
+            Count::ArgumentList | Count::Container | Count::StopSignal => continue,
         };
         let (key, targets) = match entry.inner.filter(|_| index == 0) {
             Some(inner) => (plan.slot(inner).key(), shown.positions(&[inner])),
@@ -125,6 +125,8 @@ fn kind(role: Role) -> ServiceKind {
         Role::Input => ServiceKind::Input,
         Role::Interface => ServiceKind::Interface,
         Role::Decorator => ServiceKind::Decorator,
+        Role::Job => ServiceKind::Job,
+        Role::Worker => ServiceKind::Worker,
     }
 }
 

@@ -8,7 +8,8 @@ use crate::function::{Callable, Constructor, Sealed, for_each_arity};
 /// Adapts a function whose parameters are plain `Clone` types, such as pools and clients.
 ///
 /// Each parameter receives a clone of the service of its type. `Arc<T>` and `Dep<T>` receive the
-/// service `T`, as usual. [`build`](crate::Builder::build) checks them all.
+/// service `T`, and `ScopeFactory` and `StopSignal` are supplied, as usual.
+/// [`build`](crate::Builder::build) checks them all.
 ///
 /// ```
 /// use std::sync::Arc;

@@ -34,6 +34,7 @@ use std::sync::Arc;
 /// | `BTreeMap<String, P>` | every service of that type that has a name, by name |
 /// | [`Named<N, P>`] | the service with that name |
 /// | [`ScopeFactory`](crate::ScopeFactory) | a way to open scopes |
+/// | [`StopSignal`](crate::StopSignal) | word that the application is stopping |
 /// | [`Arguments`] | dependencies that are only known at run time |
 /// | a tuple of up to 16 | each of its members |
 ///

@@ -15,6 +15,8 @@ pub(crate) enum Count {
     ArgumentList,
     /// No service: a way to the container itself.
     Container,
+    /// No service: the signal to stop.
+    StopSignal,
 }
 
 #[derive(Clone)]
@@ -44,6 +46,7 @@ fn add(needs: &mut Vec<Need>, wants: &Wants, count: Count, name: Option<&str>) {
         Wants::Noted(Note::About(shape, how), _) => (shape.key(name), how, count),
         Wants::Noted(Note::Arguments, _) => (Key::of::<()>(), How::Share, Count::ArgumentList),
         Wants::Noted(Note::Container, _) => (Key::of::<()>(), How::Share, Count::Container),
+        Wants::Noted(Note::StopSignal, _) => (Key::of::<()>(), How::Share, Count::StopSignal),
         Wants::Noted(Note::Name(name), inner) => return add(needs, inner, count, Some(name)),
         Wants::Noted(Note::Nothing, inner) => return add(needs, inner, count, name),
         Wants::Optional(member) => return add(needs, member, Count::Optional, name),

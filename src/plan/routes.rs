@@ -80,7 +80,7 @@ impl Plan {
                     let name = |wire: &Wire| self.slot(wire.edge()?.slot).key().name.clone();
                     Source::Names(members.filter_map(name).collect())
                 }
-                Wire::Arguments(_) | Wire::Container => Source::Given,
+                Wire::Arguments(_) | Wire::Container | Wire::StopSignal => Source::Given,
             };
             list.push(source);
         }

@@ -18,6 +18,16 @@ pub(crate) enum Role {
     Interface,
     /// Wraps `inner` and takes over its key.
     Decorator,
+    /// A transient that `run` makes, and calls, once at the start.
+    Job,
+    /// A singleton that `run` makes and calls, and again whenever a swap replaces it.
+    Worker,
+}
+
+impl Role {
+    pub(crate) fn answers_key(self) -> bool {
+        !matches!(self, Self::Job | Self::Worker)
+    }
 }
 
 /// Among registrations of one key, the highest tier wins.

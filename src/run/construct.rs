@@ -8,7 +8,8 @@ use crate::error::{BoxError, ResolveError};
 use crate::key::{How, SlotId};
 use crate::param::ArgumentList;
 use crate::plan::{Plan, Route, Storage};
-use crate::state::{Deferred, Job, RootLink, ScopeHandle, Scratch, Site};
+use crate::register::Role;
+use crate::state::{Deferred, Job, ScopeFactory, ScopeHandle, Scratch, Site, StopSignal};
 use crate::trace::Span;
 use std::mem::MaybeUninit;
 use std::sync::Arc;
@@ -150,7 +151,8 @@ pub(super) fn supply(
         Wire::Service(Edge { slot, how, .. }) => {
             (Fresh::brief(Deferred::new(site, holder, slot, how)), slot)
         }
-        Wire::Container => (Fresh::brief(RootLink(Arc::downgrade(site.singletons.root()))), 0),
+        Wire::Container => (Fresh::brief(ScopeFactory(Arc::downgrade(site.singletons.root()))), 0),
+        Wire::StopSignal => (Fresh::brief(stop_signal(site, holder, given)), 0),
         Wire::Arguments(count) => {
             let edges = earlier[earlier.len() - count as usize..].iter().filter_map(Wire::edge);
             let keys = edges.map(|edge| site.plan().slot(edge.slot).key().clone());
@@ -160,4 +162,16 @@ pub(super) fn supply(
         Wire::Absent | Wire::List(_) | Wire::ByName(_) => return,
     };
     given.push(Some(fresh.into_node(slot)));
+}
+
+/// Each instance of a worker has a signal of its own. That is its first operand, and any that the
+/// user's function takes is a clone of it.
+#[inline(never)]
+fn stop_signal(site: Site<'_>, holder: Option<SlotId>, given: &[Option<Node>]) -> StopSignal {
+    let of_container = &site.singletons.root().stop;
+    match (holder.map(|holder| site.plan().slot(holder).entry.role), given.first()) {
+        (Some(Role::Worker), Some(Some(own))) => own.as_ref().value::<StopSignal>().clone(),
+        (Some(Role::Worker), _) => of_container.branch(),
+        _ => of_container.clone(),
+    }
 }

@@ -8,12 +8,13 @@ use crate::error::ResolveError;
 use crate::key::{How, SlotId};
 use crate::param::Need;
 use crate::plan::{Function, Plan, Storage};
-use crate::state::{Scratch, Site, VersionPin};
+use crate::state::{self, Scratch, Site, VersionPin};
 
 /// Links and checks the function's parameters, before any constructor runs.
 #[cold]
 fn link<'a>(plan: &'a Plan, marker: &Marker) -> Result<&'a Function, ResolveError> {
     let (mut needs, mut wires, mut unmet) = (Need::all(marker.wants()), Vec::new(), None);
+    state::recognize_supplied(&mut needs);
     if needs.iter().any(|need| need.how == How::Clone) {
         Pointers::new(plan.slots.iter().map(|slot| &slot.entry)).see_through(&mut needs);
     }

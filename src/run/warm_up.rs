@@ -14,7 +14,12 @@ pub(crate) fn build_all(site: Site<'_>, slots: &[SlotId]) -> Result<(), ResolveE
 }
 
 /// Starts each singleton as soon as its dependencies are built. A failure cancels the others.
-pub(crate) async fn build_all_async(site: Site<'_>, slots: &[SlotId]) -> Result<(), ResolveError> {
+/// `on_turn` hears of each before it is polled, and so knows which one a panic came from.
+pub(crate) async fn build_all_async(
+    site: Site<'_>,
+    slots: &[SlotId],
+    mut on_turn: impl FnMut(SlotId),
+) -> Result<(), ResolveError> {
     let plan = site.plan();
     let mut unbuilt_inputs: Map<SlotId, usize> = Map::default();
     let mut ready = VecDeque::new();
@@ -30,6 +35,7 @@ pub(crate) async fn build_all_async(site: Site<'_>, slots: &[SlotId]) -> Result<
     poll_fn(|cx| {
         due.append(&mut pending);
         while let Some((slot, mut building)) = due.pop_front() {
+            on_turn(slot);
             if building.as_mut().poll(cx)?.is_pending() {
                 pending.push_back((slot, building));
                 continue;

@@ -1,14 +1,18 @@
-//! What a `Lazy` or a `Factory` holds: a way back to where it was injected, which keeps nothing open.
+//! Ways back to where a parameter was injected, which keep nothing open: a `ScopeFactory`, and what a
+//! `Lazy` or a `Factory` holds.
 
 use super::root::Root;
 use super::scope::{ScopeHandle, ScopeLink};
 use super::singletons::{SingletonCell, Site};
+use super::stop::StopSignal;
 use super::version::VersionPin;
 use crate::arena::{Guard, Node};
 use crate::error::contain;
 use crate::key::{How, SlotId};
+use crate::param::{Count, Need};
 use crate::plan::Storage;
 use crate::sync::Mutex;
+use std::any::TypeId;
 use std::sync::{Arc, Weak};
 
 #[allow(missing_debug_implementations)]
@@ -19,9 +23,35 @@ pub struct Deferred {
     kept: Option<Arc<Kept>>,
 }
 
-/// What a `ScopeFactory` is made from.
-#[allow(missing_debug_implementations)]
-pub struct RootLink(pub(crate) Weak<Root>);
+/// A [parameter](crate::Param) that lets a singleton open scopes. It does not keep the container open.
+///
+/// ```
+/// struct Worker(slotwire::ScopeFactory);
+///
+/// # let mut services = slotwire::Container::builder();
+/// services.singleton(Worker);
+/// services.scoped(|| "one per job");
+/// let container = services.build()?;
+///
+/// let job = container.get::<Worker>()?.0.scope();
+/// assert_eq!(*job.get::<&str>()?, "one per job");
+/// job.close()?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct ScopeFactory(pub(crate) Weak<Root>);
+
+/// A `cloning` function asks for each parameter as a service. This picks out the two types that
+/// are none, because the container itself supplies them.
+pub(crate) fn recognize_supplied(needs: &mut [Need]) {
+    for need in needs.iter_mut().filter(|need| need.how == How::Clone) {
+        if need.key.type_id == TypeId::of::<ScopeFactory>() {
+            need.count = Count::Container;
+        } else if need.key.type_id == TypeId::of::<StopSignal>() {
+            need.count = Count::StopSignal;
+        }
+    }
+}
 
 enum Link {
     Scope(ScopeLink),

@@ -12,9 +12,12 @@ mod root;
 mod scope;
 mod signal;
 mod singletons;
+mod stop;
 mod version;
+mod work;
 
-pub(crate) use deferred::{Deferred, RootLink};
+pub use deferred::ScopeFactory;
+pub(crate) use deferred::{Deferred, recognize_supplied};
 pub(crate) use frame::{Cursor, Frame, Instances, SingletonStack};
 pub(crate) use job::{Job, Outcome as JobOutcome, Paused, Scratch};
 pub(crate) use ledger::{Ledger, Owner, Phase, Wakeups};
@@ -25,4 +28,6 @@ pub(crate) use scope::{
 };
 pub(crate) use signal::{Signal, wake_all, wake_pending};
 pub(crate) use singletons::{SingletonCell, Singletons, Site};
+pub use stop::StopSignal;
 pub(crate) use version::{Commit, VersionPin};
+pub(crate) use work::Work;

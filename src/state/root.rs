@@ -4,6 +4,7 @@ use super::ledger::{Ledger, Owner, Phase};
 use super::pool::Queue;
 use super::scope::{ScopeHandle, SharedBlock};
 use super::singletons::{Singletons, Store};
+use super::stop::StopSignal;
 use super::version::{Version, Versions};
 use crate::arena::{Index, Node};
 use crate::error::CloseFailure;
@@ -27,6 +28,7 @@ pub(crate) struct Root {
     pub(crate) plan: Plan,
     pub(crate) hooks: Hooks,
     pub(crate) closers: Closers,
+    pub(crate) stop: StopSignal,
     /// Weak, so that the close can drop each singleton right after its finalizer.
     store: OnceLock<OrderingWeak<Store>>,
     /// `None` once the container closes.
@@ -49,6 +51,8 @@ pub(crate) struct Books {
     pub(super) blocks: Map<u64, SharedBlock>,
     pub(super) refuses_new_scopes: bool,
     pub(crate) versions: Versions,
+    /// `Container::run` has begun.
+    pub(crate) has_run: bool,
 }
 
 impl Books {
@@ -78,6 +82,7 @@ impl Root {
             let mut books = Books::default();
             let version = books.versions.first(root.clone(), plan.singletons.1);
             Self {
+                stop: StopSignal::new(),
                 store: OnceLock::new(),
                 current: ArcSwapOption::new(Some(version)),
                 pool: Queue::default(),

@@ -7,10 +7,13 @@ use super::frame::{Frame, Instances, SingletonStack};
 use super::ledger::{Ledger, Owner};
 use super::root::Root;
 use super::singletons::{SingletonCell, Singletons, Site};
+use super::stop::StopSignal;
+use super::work::Work;
 use crate::arena::Node;
 use crate::ending::Outcome;
 use crate::key::SlotId;
 use crate::plan::Storage;
+use crate::register::Role;
 use crate::sync::{ArcSwap, AtomicUsize, Map, Mutex, Ordering};
 use std::sync::{Arc, Weak};
 
@@ -223,8 +226,16 @@ impl VersionPin {
         let evicted = books.mark_stale(&current);
         root.current.swap(Some(next));
         books.versions.signal_handles();
+        // A worker that is made after this finds out for itself that it is out of date.
+        let replaced =
+            changed.iter().filter(|&&slot| root.plan.slot(slot).entry.role == Role::Worker);
+        let workers = replaced.filter_map(|&slot| current.cells[self.position(slot)?].node.get());
+        let stops: Vec<_> = workers.map(|worker| worker.value::<Work>().stop.clone()).collect();
+        let watchers = books.ledger.waiting();
         drop(books);
         drop(evicted);
+        stops.iter().for_each(StopSignal::set);
+        watchers.inspect(|signal| signal.notify());
         drop(Self(self.0.at(Some(current), None)));
         Commit::Published
     }

@@ -263,3 +263,26 @@ fn a_version_drains_until_its_last_scope_closes() {
     });
     assert_eq!(left_after_each, [2, 1, 0]);
 }
+
+#[test]
+fn jobs_and_workers_run_in_spans_and_the_steps_are_logged() {
+    let container = container(|services| {
+        services.on_start("migrate", async || announce(Ok::<_, Infallible>(())));
+        services.worker("outbox", async || announce(Err("broker gone")));
+    });
+    let running = container.run(std::future::pending::<()>(), std::time::Duration::MAX);
+    let expected = [
+        "warming up",
+        "job(name=migrate) > running `start-up job` named \"migrate\"",
+        "job(name=migrate) > made",
+        "starting the workers",
+        "starting `worker` named \"outbox\"",
+        "worker(name=outbox) > made",
+        "`worker` named \"outbox\" has ended",
+        "stopping: waiting for the workers",
+        "waiting for the open scopes",
+        "finalizing the singletons",
+        "stopped",
+    ];
+    assert_eq!(record(|| block_on(running).unwrap_err()).events, expected);
+}

@@ -3,12 +3,14 @@
 // Which helpers are used depends on the features.
 #![allow(dead_code, unused_imports)]
 
+mod app;
 mod log;
 mod rig;
 mod tasks;
 mod text;
 mod watchdog;
 
+pub use app::{FOREVER, Ran, application, culprits, idle_worker, oops, started};
 pub use futures_lite::future::{block_on, pending, yield_now};
 pub use log::{A, B, C, D, Log, Part, Probe};
 pub use rig::{Resolver, Rig, Style, each_setup, each_style, rig};
