@@ -15,6 +15,7 @@ mod first_use;
 mod harness;
 mod parking;
 mod reuse;
+mod running;
 mod shares;
 mod support;
 mod swapping;
