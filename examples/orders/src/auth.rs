@@ -1,12 +1,13 @@
 //! Who is asking: a token that is looked up in the database, or a name that is believed.
 
-use crate::database::{Db, Tx};
+use crate::database::Tx;
 use axum::extract::FromRequestParts;
 use axum::http::header::{AUTHORIZATION, CONTENT_TYPE, WWW_AUTHENTICATE};
 use axum::http::request::Parts;
 use axum::http::{Response, StatusCode};
 use slotwire::Dep;
 use slotwire::axum::Rejection;
+use sqlx::SqlitePool;
 use std::error::Error;
 use std::fmt;
 
@@ -38,14 +39,14 @@ impl User {
     /// Reads outside the request's transaction, which must begin with a write if it has any.
     pub async fn load(
         credentials: Dep<Credentials>,
-        db: Dep<Db>,
+        pool: SqlitePool,
     ) -> Result<Self, Box<dyn Error + Send + Sync>> {
         let token = match &*credentials {
             Credentials::Name(name) => return Ok(Self(name.clone())),
             Credentials::Token(token) => token,
         };
         let query = sqlx::query_scalar("SELECT user FROM tokens WHERE token = ?").bind(token);
-        Ok(Self(query.fetch_optional(db.pool()).await?.ok_or(UnknownToken)?))
+        Ok(Self(query.fetch_optional(&pool).await?.ok_or(UnknownToken)?))
     }
 
     /// The token works once `tx` has committed. A real service would store only its hash.

@@ -1,7 +1,7 @@
-//! The pools, which live as long as the container, and the transaction, which lasts one request.
+//! The pools, which live as long as the container, and the transaction, which lasts one scope.
 
 use crate::journal::Journal;
-use crate::request::RequestId;
+use crate::request::Origin;
 use anyhow::{Context, bail};
 use slotwire::{Dep, Ending, Outcome};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions};
@@ -21,46 +21,46 @@ impl DbConfig {
     }
 }
 
-pub struct Db {
-    pool: SqlitePool,
-    /// An export keeps its connection for as long as its client takes, so it must not be one that
-    /// a writer needs.
-    exports: SqlitePool,
-    journal: Dep<Journal>,
+pub async fn connect(config: Dep<DbConfig>) -> anyhow::Result<SqlitePool> {
+    let options = SqliteConnectOptions::new()
+        .filename(&config.path)
+        .create_if_missing(true)
+        // A reader then holds no lock that a writer waits for.
+        .journal_mode(SqliteJournalMode::Wal);
+    let limits = SqlitePoolOptions::new().max_connections(config.max_connections);
+    (limits.connect_with(options).await)
+        .with_context(|| format!("cannot open the database {}", config.path.display()))
 }
 
-impl Db {
-    pub async fn connect(config: Dep<DbConfig>, journal: Dep<Journal>) -> anyhow::Result<Self> {
-        let options = SqliteConnectOptions::new()
-            .filename(&config.path)
-            .create_if_missing(true)
-            // A reader then holds no lock that a writer waits for.
-            .journal_mode(SqliteJournalMode::Wal);
-        let limits = SqlitePoolOptions::new().max_connections(config.max_connections);
-        let pool = (limits.clone().connect_with(options.clone()).await)
-            .with_context(|| format!("cannot open the database {}", config.path.display()))?;
-        sqlx::raw_sql(include_str!("schema.sql")).execute(&pool).await?;
-        Ok(Self { pool, exports: limits.connect_lazy_with(options), journal })
+/// A start-up job. It adds what is missing, so it also brings an older file up to date.
+pub async fn create_schema(tx: Dep<Tx>) -> anyhow::Result<()> {
+    sqlx::raw_sql(include_str!("schema.sql")).execute(&mut *tx.connection().await?).await?;
+    Ok(())
+}
+
+/// An export keeps its connection for as long as its client takes, so it must not be one that a
+/// writer needs.
+#[derive(Clone)]
+pub struct ExportPool(SqlitePool);
+
+impl ExportPool {
+    pub fn beside(pool: SqlitePool) -> Self {
+        Self(pool.options().clone().connect_lazy_with((*pool.connect_options()).clone()))
     }
 
-    /// For a short query that is no part of a transaction.
-    pub fn pool(&self) -> &SqlitePool {
-        &self.pool
-    }
-
-    pub async fn close(db: Dep<Self>) {
-        db.exports.close().await;
-        db.pool.close().await;
-        db.journal.note("pool closed");
+    pub async fn close(exports: Dep<Self>) {
+        exports.0.close().await;
     }
 }
 
-/// The request's transaction. It begins at the first query, so a client that is slow to send its
+/// The scope's transaction. It begins at the first query, so a client that is slow to send its
 /// request holds no connection.
 pub struct Tx {
     state: Mutex<State>,
-    db: Dep<Db>,
-    request: Dep<RequestId>,
+    pool: SqlitePool,
+    exports: ExportPool,
+    journal: Journal,
+    origin: Origin,
 }
 
 enum State {
@@ -70,21 +70,21 @@ enum State {
 }
 
 impl Tx {
-    pub fn new(db: Dep<Db>, request: Dep<RequestId>) -> Self {
-        Self { state: Mutex::new(State::Unused), db, request }
+    pub fn new(pool: SqlitePool, exports: ExportPool, journal: Journal, origin: Origin) -> Self {
+        Self { state: Mutex::new(State::Unused), pool, exports, journal, origin }
     }
 
     /// A request that writes should write first: SQLite waits for its turn then, but refuses at
     /// once to upgrade a transaction that has already read.
     pub async fn connection(&self) -> anyhow::Result<MappedMutexGuard<'_, SqliteConnection>> {
-        self.begin_on(&self.db.pool).await
+        self.begin_on(&self.pool).await
     }
 
     /// Like [`connection`](Self::connection), for a request that reads at its client's pace.
     pub async fn export_connection(
         &self,
     ) -> anyhow::Result<MappedMutexGuard<'_, SqliteConnection>> {
-        self.begin_on(&self.db.exports).await
+        self.begin_on(&self.exports.0).await
     }
 
     async fn begin_on(
@@ -99,7 +99,7 @@ impl Tx {
             State::Open(transaction) => Some(&mut **transaction),
             _ => None,
         });
-        let Ok(connection) = connection else { bail!("{} has ended", *self.request) };
+        let Ok(connection) = connection else { bail!("the transaction has ended") };
         Ok(connection)
     }
 
@@ -111,7 +111,9 @@ impl Tx {
             Outcome::Success => transaction.commit().await.map(|()| "committed"),
             _ => transaction.rollback().await.map(|()| "rolled back"),
         }?;
-        tx.db.journal.note(format_args!("{}: transaction {done}", *tx.request));
+        if let Origin(Some(request)) = &tx.origin {
+            tx.journal.note(format_args!("{}: transaction {done}", **request));
+        }
         Ok(())
     }
 }

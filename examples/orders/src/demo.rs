@@ -5,9 +5,11 @@ use orders::client::{Client, Reply};
 use orders::database::DbConfig;
 use orders::journal::Journal;
 use orders::prices::{self, PriceFile};
-use orders::server::Server;
-use orders::{routes, wiring};
-use std::time::Duration;
+use orders::server::{self, Endpoint};
+use orders::wiring;
+use slotwire::Container;
+use std::net::SocketAddr;
+use std::path::Path;
 
 const TEA: &str = r#"{"lines": [{"item": "tea", "quantity": 2}]}"#;
 const TEA_AND_CAVIAR: &str =
@@ -20,12 +22,20 @@ pub async fn run() -> Result<()> {
 
     let database = DbConfig::at(scratch.path().join("orders.db"));
     let journal = Journal::new(|line| println!("      server: {line}"));
-    let container =
-        wiring::services(database, PriceFile::read(&price_path).await?, journal).build()?;
-    let routes = routes::api(&container)?;
-    let server = Server::start(([127, 0, 0, 1], 0).into(), container, routes).await?;
-    let client = Client { address: server.address(), user: "demo".into() };
-    println!("Listening on http://{}", server.address());
+    let (prices, endpoint) = (PriceFile::read(&price_path).await?, Endpoint::on_any_local_port());
+    let container = wiring::services(database, prices, endpoint.clone(), journal).build()?;
+
+    // The service runs for as long as the tour does.
+    let mut toured = Ok(());
+    let stop = async { toured = tour(endpoint.opened().await, &container, &price_path).await };
+    let cut_off = server::cut_off(container.clone().run(stop, server::GRACE).await)?;
+    ensure!(cut_off == 0, "{cut_off} requests were cut off");
+    toured
+}
+
+async fn tour(address: SocketAddr, container: &Container, price_path: &Path) -> Result<()> {
+    let client = Client { address, user: "demo".into() };
+    println!("Listening on http://{address}");
 
     println!(
         "\n1. An order commits. Its services close newest first, before the response is sent."
@@ -39,21 +49,19 @@ pub async fn run() -> Result<()> {
     expect(get(&client, "/orders").await?, 200, r#"{"id":1,"total_cents":500}"#)?;
 
     println!("\n4. The price list is swapped while the service runs.");
-    std::fs::write(&price_path, "item,price\ntea,3.00\n")?;
-    prices::reload(server.container()).await?;
+    std::fs::write(price_path, "item,price\ntea,3.00\n")?;
+    prices::reload(container).await?;
     expect(post(&client, TEA).await?, 201, r#"{"id":2,"total_cents":600}"#)?;
 
     println!("\n5. A bad price list is refused, and the old one stays.");
-    std::fs::write(&price_path, "item,price\ntea,cheap\n")?;
-    match prices::reload(server.container()).await {
+    std::fs::write(price_path, "item,price\ntea,cheap\n")?;
+    match prices::reload(container).await {
         Ok(()) => bail!("the bad price list was accepted"),
         Err(error) => println!("      server: {error:#}"),
     }
     expect(get(&client, "/prices").await?, 200, r#"{"tea":300}"#)?;
 
-    println!("\n6. The shutdown waits for requests, then closes the singletons.");
-    let cut_off = server.shutdown(Duration::from_secs(20)).await?;
-    ensure!(cut_off == 0, "{cut_off} requests were cut off");
+    println!("\n6. The shutdown waits for requests and the outbox, then closes the singletons.");
     Ok(())
 }
 

@@ -4,6 +4,7 @@ pub mod auth;
 pub mod client;
 pub mod database;
 pub mod journal;
+pub mod outbox;
 pub mod prices;
 pub mod repository;
 pub mod request;

@@ -7,6 +7,7 @@ use clap::Parser;
 use orders::database::DbConfig;
 use orders::journal::Journal;
 use orders::prices::{PriceFile, PriceList};
+use orders::server::Endpoint;
 use orders::wiring;
 use slotwire::Dep;
 use std::io::Write;
@@ -46,7 +47,8 @@ async fn main() -> ExitCode {
 fn print_graph() -> Result<()> {
     // `build` runs no constructor, so neither file is needed.
     let prices = PriceFile { path: PathBuf::new(), bytes: Vec::new() };
-    let services = wiring::services(DbConfig::at(PathBuf::new()), prices, Journal::stdout());
+    let (database, endpoint) = (DbConfig::at(PathBuf::new()), Endpoint::on_any_local_port());
+    let services = wiring::services(database, prices, endpoint, Journal::stdout());
     Ok(write!(std::io::stdout(), "{}", services.build()?.graph().to_mermaid())?)
 }
 

@@ -3,6 +3,7 @@
 use crate::auth::User;
 use crate::database::Tx;
 use crate::journal::Journal;
+use crate::outbox;
 use crate::request::RequestId;
 use anyhow::Result;
 use async_trait::async_trait;
@@ -58,7 +59,9 @@ impl Orders for SqlOrders {
             .bind(self.request.0)
             .execute(&mut *self.tx.connection().await?)
             .await?;
-        Ok(inserted.last_insert_rowid())
+        let id = inserted.last_insert_rowid();
+        outbox::add(&self.tx, id).await?;
+        Ok(id)
     }
 
     async fn add_line(&self, order: i64, item: &str, quantity: u16, unit_cents: u32) -> Result<()> {

@@ -19,6 +19,10 @@ impl fmt::Display for RequestId {
     }
 }
 
+/// The request that a scope is for. That of a start-up job or of the outbox is for none.
+#[derive(Clone)]
+pub struct Origin(pub Option<Dep<RequestId>>);
+
 /// Gives each request to `routes` a scope, and admits it only if it has a user.
 pub fn with_scopes(routes: Router, container: Container) -> Router {
     let next_id = AtomicI64::new(1);

@@ -2,16 +2,15 @@
 
 use crate::signals::{Signal, Signals};
 use anyhow::Result;
+use futures_util::future::select;
 use orders::database::DbConfig;
 use orders::journal::Journal;
 use orders::prices::{self, PriceFile};
-use orders::server::Server;
-use orders::{routes, wiring};
+use orders::server::{self, Endpoint};
+use orders::wiring;
+use std::future::pending;
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::time::Duration;
-
-const GRACE: Duration = Duration::from_secs(20);
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -33,20 +32,26 @@ pub async fn run(options: Options) -> Result<()> {
     let prices = PriceFile::read(&options.prices).await?;
     let journal = Journal::stdout();
 
-    let container = wiring::services(DbConfig::at(database), prices, journal.clone()).build()?;
-    let routes = routes::api(&container)?;
-    let server = Server::start(options.listen, container, routes).await?;
-    journal.note(format_args!("listening on http://{}", server.address()));
+    let endpoint = Endpoint::new(options.listen);
+    let container =
+        wiring::services(DbConfig::at(database), prices, endpoint.clone(), journal.clone())
+            .build()?;
 
-    while signals.next().await == Signal::Reload {
-        match prices::reload(server.container()).await {
-            Ok(()) => journal.note("price list reloaded"),
-            Err(error) => journal.note(format_args!("keeping the old prices: {error:#}")),
+    let announce = async {
+        journal.note(format_args!("listening on http://{}", endpoint.opened().await));
+        pending::<()>().await
+    };
+    let obey_signals = async {
+        while signals.next().await == Signal::Reload {
+            match prices::reload(&container).await {
+                Ok(()) => journal.note("price list reloaded"),
+                Err(error) => journal.note(format_args!("keeping the old prices: {error:#}")),
+            }
         }
-    }
-
-    journal.note("shutting down");
-    let cut_off = server.shutdown(GRACE).await?;
+        journal.note("shutting down");
+    };
+    let stop = select(Box::pin(announce), Box::pin(obey_signals));
+    let cut_off = server::cut_off(container.clone().run(stop, server::GRACE).await)?;
     journal.note(format_args!("stopped, with {cut_off} requests cut off"));
     Ok(())
 }

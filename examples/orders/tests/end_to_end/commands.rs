@@ -5,7 +5,7 @@ use orders::client::Client;
 use std::io::{BufRead, BufReader};
 use std::process::{Child, Command, Output, Stdio};
 
-fn orders(arguments: &[&str]) -> Command {
+pub fn orders(arguments: &[&str]) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_orders"));
     command.args(arguments);
     command
@@ -18,10 +18,10 @@ fn stdout_of(arguments: &[&str]) -> String {
 }
 
 /// Does not outlive a test that fails.
-struct Running(Child);
+pub struct Running(pub Child);
 
 impl Running {
-    fn signal(&self, name: &str) {
+    pub fn signal(&self, name: &str) {
         let kill = ["-c", r#"kill -s "$0" "$1""#, name, &self.0.id().to_string()];
         assert!(Command::new("sh").args(kill).status().unwrap().success());
     }
@@ -57,6 +57,17 @@ fn a_bad_price_list_stops_the_start() {
     let Output { status, stderr, .. } = orders(&arguments).output().unwrap();
     assert_eq!(status.code(), Some(1));
     assert!(String::from_utf8_lossy(&stderr).contains("Cargo.toml: there is no header"));
+}
+
+#[test]
+fn an_address_that_is_taken_stops_the_start_and_closes_the_pool() {
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = taken.local_addr().unwrap().to_string();
+    let Output { status, stdout, stderr } =
+        orders(&["serve", "--listen", &address]).output().unwrap();
+    assert_eq!((status.code(), &stdout[..]), (Some(1), &b"pool closed\n"[..]));
+    let expected = format!("error: cannot listen on {address}: ");
+    assert!(String::from_utf8_lossy(&stderr).starts_with(&expected));
 }
 
 #[tokio::test]

@@ -4,6 +4,8 @@ mod api;
 #[cfg(unix)]
 mod commands;
 mod lifecycle;
+#[cfg(unix)]
+mod outbox;
 mod price_files;
 mod service;
 mod tokens;

@@ -1,0 +1,16 @@
+CREATE TABLE IF NOT EXISTS orders (
+    id INTEGER PRIMARY KEY,
+    user TEXT NOT NULL,
+    request INTEGER NOT NULL
+) STRICT;
+
+CREATE INDEX IF NOT EXISTS orders_by_user ON orders (user, id);
+
+CREATE TABLE IF NOT EXISTS lines (
+    order_id INTEGER NOT NULL REFERENCES orders DEFERRABLE INITIALLY DEFERRED,
+    item TEXT NOT NULL,
+    quantity INTEGER NOT NULL,
+    unit_cents INTEGER NOT NULL
+) STRICT;
+
+CREATE INDEX IF NOT EXISTS lines_by_order ON lines (order_id);
