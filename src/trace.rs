@@ -12,9 +12,12 @@ pub(crate) struct Span(#[cfg(feature = "tracing")] Option<tracing::Span>);
 
 macro_rules! span {
     ($name:literal, $($fields:tt)*) => {
+        span!(DEBUG: $name, $($fields)*)
+    };
+    ($level:ident: $name:literal, $($fields:tt)*) => {
         Span(
             #[cfg(feature = "tracing")]
-            attempt(|| tracing::debug_span!(target: "slotwire", $name, $($fields)*))
+            attempt(|| tracing::span!(target: "slotwire", tracing::Level::$level, $name, $($fields)*))
                 .filter(|span| !span.is_none()),
         )
     };
@@ -44,11 +47,11 @@ impl Span {
     }
 
     pub(crate) fn job(key: &Key) -> Self {
-        span!("job", name = key.name())
+        span!(INFO: "job", name = key.name())
     }
 
     pub(crate) fn worker(key: &Key) -> Self {
-        span!("worker", name = key.name())
+        span!(INFO: "worker", name = key.name())
     }
 
     /// If this span is not wanted, stands in the caller's, for work that may go on elsewhere.

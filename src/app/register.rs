@@ -35,7 +35,7 @@ impl Builder {
 
     /// Registers work that goes on for as long as [`run`](crate::Container::run) does.
     ///
-    /// It may take the [parameters](Param) that a singleton may, and should return once its
+    /// Of the services it may take only singletons, and it should return once its
     /// [`StopSignal`] is set. An error or a panic stops the application, and `Ok` ends only the
     /// worker. A swap that affects its parameters sets its signal, and once it has returned, calls
     /// it again with the new ones.

@@ -91,7 +91,9 @@ impl<T> Shared<T> {
         state.is_cancelled = true;
         let running = state.running.take();
         drop(state);
-        running.map(|running| self.end(running));
+        if let Some(running) = running {
+            self.end(running);
+        }
     }
 
     fn end(&self, Running(future, kept): Running<T>) {

@@ -10,12 +10,11 @@ use super::task::Task;
 use crate::arena::Dep;
 use crate::error::RunFailure;
 use crate::key::SlotId;
-use crate::state::{Owner, Singletons, VersionPin, Work};
+use crate::state::{Singletons, VersionPin, Work};
 use crate::sync::Mutex;
 use crate::trace::{self, Span};
-use std::future::{pending, poll_fn};
+use std::future::pending;
 use std::sync::Arc;
-use std::task::Poll;
 
 /// One instance of a worker.
 struct Instance<'a> {
@@ -110,11 +109,13 @@ impl Instance<'_> {
         if !root.plan.slot(self.slot).sees_swaps {
             return pending().await;
         }
-        poll_fn(|cx| {
-            Owner::Root(root.clone()).watch(cx.waker());
-            if self.follow_swaps() { Poll::Pending } else { Poll::Ready(()) }
-        })
-        .await;
+        loop {
+            let next_swap = root.next_swap();
+            if !self.follow_swaps() {
+                return;
+            }
+            next_swap.wait().await;
+        }
     }
 
     /// Moves on to the current version, so that what others have swapped out can be finalized.
@@ -131,6 +132,8 @@ impl Instance<'_> {
 
     fn hold_on_to(&self, version: Option<VersionPin>) {
         let earlier = std::mem::replace(&mut *self.hold.version.lock(), version);
-        earlier.map(|pin| self.app.release(pin));
+        if let Some(pin) = earlier {
+            self.app.release(pin);
+        }
     }
 }

@@ -263,6 +263,14 @@ fn captive_of_worker(worker: &Entry, (held, lifetime): (&Entry, Lifetime), how: 
     mistake(MistakeKind::Captive, &[worker, held], message)
 }
 
+pub(super) fn job_needs_input(job: &Entry, input: &Entry) -> Mistake {
+    let message = format!(
+        "{job} needs the input {input}, and its scope has no inputs. Have whatever takes that input \
+         take an `Option` of it, or open a scope with `ScopeFactory` and provide it there"
+    );
+    mistake(MistakeKind::Missing, &[job, input], message)
+}
+
 pub(super) fn transient_finalizer(entry: &Entry) -> Mistake {
     let message = format!(
         "{entry} is a transient with a finalizer, which `Rules::Strict` forbids. \

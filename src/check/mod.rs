@@ -2,6 +2,7 @@
 
 mod cycles;
 mod directory;
+mod jobs;
 mod lifetimes;
 mod link;
 pub(crate) mod mistakes;
@@ -46,6 +47,7 @@ pub(crate) fn check(
     let order = cycles::order(&entries, &wiring, &dependents, &mut mistakes);
     let lifetimes = lifetimes::settle(&entries, &dependents, rules);
     lifetimes::check(&entries, &wiring, &lifetimes, rules, &mut mistakes);
+    jobs::check(&entries, &wiring, &order, &mut mistakes);
     if !mistakes.is_empty() {
         return Err(BuildError::new(mistakes));
     }

@@ -79,6 +79,8 @@ pub(crate) struct Versions {
     /// Replaced at every swap and at the close. Handles cache this and not the version, so that an
     /// idle one keeps no other service in memory.
     beacon: Option<Arc<ArcSwap<()>>>,
+    /// Set by the next swap, for the workers that hold a version.
+    next_swap: Option<StopSignal>,
 }
 
 impl Versions {
@@ -231,11 +233,10 @@ impl VersionPin {
             changed.iter().filter(|&&slot| root.plan.slot(slot).entry.role == Role::Worker);
         let workers = replaced.filter_map(|&slot| current.cells[self.position(slot)?].node.get());
         let stops: Vec<_> = workers.map(|worker| worker.value::<Work>().stop.clone()).collect();
-        let watchers = books.ledger.waiting();
+        let next_swap = books.versions.next_swap.take();
         drop(books);
         drop(evicted);
-        stops.iter().for_each(StopSignal::set);
-        watchers.inspect(|signal| signal.notify());
+        stops.iter().chain(&next_swap).for_each(StopSignal::set);
         drop(Self(self.0.at(Some(current), None)));
         Commit::Published
     }
@@ -245,6 +246,10 @@ impl Root {
     pub(crate) fn beacon(&self) -> Arc<ArcSwap<()>> {
         let beacon = &mut self.books.lock().versions.beacon;
         beacon.get_or_insert_with(|| Arc::new(ArcSwap::new(Arc::new(())))).clone()
+    }
+
+    pub(crate) fn next_swap(&self) -> StopSignal {
+        self.books.lock().versions.next_swap.get_or_insert_with(StopSignal::new).clone()
     }
 
     /// A share of the current version's instance, if it is built.

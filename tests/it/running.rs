@@ -265,7 +265,7 @@ fn dropping_the_run_cancels_the_workers_and_then_finalizes_everything() {
             .finalizer_with(|c, ending| c.log.record("close", format!("{:?}", ending.outcome())));
         services.worker("deaf", async |log: Dep<Log>| {
             let _held = log.make::<B>(());
-            ok(pending::<()>().await)
+            pending::<Result<(), Oops>>().await
         });
         let container = services.build().unwrap();
         let (running, _stop) = started(&container, FOREVER);

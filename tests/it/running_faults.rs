@@ -75,13 +75,13 @@ fn a_job_whose_commit_fails_has_failed() {
 }
 
 #[test]
-fn a_job_that_needs_an_input_is_told_so() {
+fn a_job_whose_parameter_cannot_be_made_has_failed() {
     let (mut services, _) = application();
-    services.input::<u8>();
+    services.try_scoped(|| "eighty".parse::<u8>());
     services.on_start("migrate", async |_: Dep<u8>| ok(()));
     let error = failed(services);
     let source = error.source().unwrap().downcast_ref::<ResolveError>().unwrap();
-    assert_eq!((culprits(&error), source.kind()), (vec![(Failed, "migrate")], Kind::MissingInput));
+    assert_eq!((culprits(&error), source.kind()), (vec![(Failed, "migrate")], Kind::Constructor));
 }
 
 #[test]
@@ -167,7 +167,7 @@ fn a_worker_that_overruns_is_cancelled_before_the_close_even_if_its_drop_panics(
         let spawned = is_spawned.then(|| Spawned::install(&mut services));
         services.worker("deaf", async |log: Dep<Log>| {
             let _held = Bomb(log.make(()));
-            ok(pending::<()>().await)
+            pending::<Result<(), Oops>>().await
         });
         let container = services.build().unwrap();
         let (running, stop) = started(&container, Duration::ZERO);
@@ -187,7 +187,7 @@ fn a_worker_that_overruns_is_cancelled_before_the_close_even_if_its_drop_panics(
 #[test]
 fn a_job_that_overruns_a_stop_is_abandoned_and_only_the_hook_hears_of_it() {
     let (mut services, log) = with_sync_finalizers();
-    services.on_start("endless", async |_: Dep<B>| ok(pending::<()>().await));
+    services.on_start("endless", async |_: Dep<B>| pending::<Result<(), Oops>>().await);
     let (running, stop) = started(&services.build().unwrap(), Duration::ZERO);
     stop.open();
     running.finish().unwrap();
@@ -232,7 +232,7 @@ fn finalizers_that_hang_are_cut_off_and_the_others_still_run() {
 #[test]
 fn a_failure_goes_to_the_hook_if_the_run_is_dropped_before_it_can_return_it() {
     let (mut services, log) = with_sync_finalizers();
-    services.worker("deaf", async || ok(pending::<()>().await));
+    services.worker("deaf", async || pending::<Result<(), Oops>>().await);
     services.worker("broken", async || oops("broker gone"));
     drop(started(&services.build().unwrap(), FOREVER));
     assert_mentions(&log.reported_text(), &["\"broken\"", "broker gone"]);

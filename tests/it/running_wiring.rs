@@ -1,7 +1,7 @@
 //! Jobs and workers as entries of the graph.
 
 use crate::support::*;
-use slotwire::{Container, Dep, Factory, Key, MistakeKind, ScopeFactory, ServiceKind};
+use slotwire::{Container, Dep, Factory, Key, Lazy, MistakeKind, ScopeFactory, ServiceKind};
 use slotwire::{RunError, StopSignal, cloning};
 
 #[test]
@@ -12,6 +12,19 @@ fn build_names_a_job_or_worker_whose_dependency_is_missing() {
     let error = services.build().unwrap_err();
     assert_eq!(mistake_kinds(&error), [MistakeKind::Missing; 2]);
     assert_mentions(&error, &["job` named \"migrate\"", "worker` named \"outbox\"", file!()]);
+}
+
+#[test]
+fn a_job_may_not_depend_on_an_input_unless_it_can_do_without() {
+    let mut services = Container::builder();
+    services.input::<u8>();
+    services.scoped(|_: Dep<u8>| 0_u16);
+    services.scoped(|_: Option<Dep<u8>>| 0_u32);
+    services.on_start("needs it", async |_: Option<Dep<u16>>| ok(()));
+    services.on_start("does without", async |_: Dep<u32>, _: Lazy<u16>| ok(()));
+    let error = services.build().unwrap_err();
+    assert_eq!(mistake_kinds(&error), [MistakeKind::Missing]);
+    assert_mentions(&error, &["\"needs it\"", "the input `u8`", "`Option`"]);
 }
 
 #[test]
