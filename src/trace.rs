@@ -12,9 +12,12 @@ pub(crate) struct Span(#[cfg(feature = "tracing")] Option<tracing::Span>);
 
 macro_rules! span {
     ($name:literal, $($fields:tt)*) => {
+        span!(DEBUG: $name, $($fields)*)
+    };
+    ($level:ident: $name:literal, $($fields:tt)*) => {
         Span(
             #[cfg(feature = "tracing")]
-            attempt(|| tracing::debug_span!(target: "slotwire", $name, $($fields)*))
+            attempt(|| tracing::span!(target: "slotwire", tracing::Level::$level, $name, $($fields)*))
                 .filter(|span| !span.is_none()),
         )
     };
@@ -41,6 +44,14 @@ impl Span {
     #[inline]
     pub(crate) fn swap(values: usize, checked: bool) -> Self {
         span!("swap", values, checked)
+    }
+
+    pub(crate) fn job(key: &Key) -> Self {
+        span!(INFO: "job", name = key.name())
+    }
+
+    pub(crate) fn worker(key: &Key) -> Self {
+        span!(INFO: "worker", name = key.name())
     }
 
     /// If this span is not wanted, stands in the caller's, for work that may go on elsewhere.
@@ -90,6 +101,13 @@ impl LateSpan {
         }
         &mut self.span
     }
+}
+
+/// Logs a step in the life of an application.
+#[cfg_attr(not(feature = "tracing"), allow(unused_variables))]
+pub(crate) fn step(what: impl std::fmt::Display) {
+    #[cfg(feature = "tracing")]
+    contain(|| tracing::info!(target: "slotwire", "{what}"));
 }
 
 #[cfg(feature = "tracing")]

@@ -2,6 +2,7 @@
 
 mod cycles;
 mod directory;
+mod jobs;
 mod lifetimes;
 mod link;
 pub(crate) mod lookalikes;
@@ -50,6 +51,7 @@ pub(crate) fn check(
     let mut lifetimes = lifetimes::settle(&entries, &dependents, rules);
     sharing::settle(&entries, (&wiring, &dependents), &mut lifetimes, rules, &mut mistakes);
     lifetimes::check(&entries, &wiring, &lifetimes, rules, &mut mistakes);
+    jobs::check(&entries, &wiring, &order, &mut mistakes);
     if !mistakes.is_empty() {
         return Err(BuildError::new(mistakes));
     }

@@ -7,10 +7,13 @@ use super::frame::{Frame, Instances, SingletonStack};
 use super::ledger::{Ledger, Owner};
 use super::root::Root;
 use super::singletons::{SingletonCell, Singletons, Site};
+use super::stop::StopSignal;
+use super::work::Work;
 use crate::arena::Node;
 use crate::ending::Outcome;
 use crate::key::SlotId;
 use crate::plan::Storage;
+use crate::register::Role;
 use crate::sync::{ArcSwap, AtomicUsize, Map, Mutex, Ordering};
 use std::sync::{Arc, Weak};
 
@@ -76,6 +79,8 @@ pub(crate) struct Versions {
     /// Replaced at every swap and at the close. Handles cache this and not the version, so that an
     /// idle one keeps no other service in memory.
     beacon: Option<Arc<ArcSwap<()>>>,
+    /// Set by the next swap, for the workers that hold a version.
+    next_swap: Option<StopSignal>,
 }
 
 impl Versions {
@@ -223,8 +228,15 @@ impl VersionPin {
         let evicted = books.mark_stale(&current);
         root.current.swap(Some(next));
         books.versions.signal_handles();
+        // A worker that is made after this finds out for itself that it is out of date.
+        let replaced =
+            changed.iter().filter(|&&slot| root.plan.slot(slot).entry.role == Role::Worker);
+        let workers = replaced.filter_map(|&slot| current.cells[self.position(slot)?].node.get());
+        let stops: Vec<_> = workers.map(|worker| worker.value::<Work>().stop.clone()).collect();
+        let next_swap = books.versions.next_swap.take();
         drop(books);
         drop(evicted);
+        stops.iter().chain(&next_swap).for_each(StopSignal::set);
         drop(Self(self.0.at(Some(current), None)));
         Commit::Published
     }
@@ -234,6 +246,10 @@ impl Root {
     pub(crate) fn beacon(&self) -> Arc<ArcSwap<()>> {
         let beacon = &mut self.books.lock().versions.beacon;
         beacon.get_or_insert_with(|| Arc::new(ArcSwap::new(Arc::new(())))).clone()
+    }
+
+    pub(crate) fn next_swap(&self) -> StopSignal {
+        self.books.lock().versions.next_swap.get_or_insert_with(StopSignal::new).clone()
     }
 
     /// A share of the current version's instance, if it is built.
