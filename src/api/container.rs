@@ -107,7 +107,7 @@ impl Container {
     resolving_methods!();
 
     /// Opens a scope. Once a close or a shutdown has begun, the scope is already closed.
-    #[inline]
+    #[inline(always)]
     pub fn scope(&self) -> Scope {
         let spare = state::open_spare(&self.0.address).map(|guard| guard.unlock());
         Scope(spare.unwrap_or_else(|| state::open_scope(self.singletons())))

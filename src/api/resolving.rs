@@ -19,17 +19,18 @@ pub(super) fn locate<'a>(
 
 /// The miss path of `get`, which may know the slot already.
 #[inline(always)]
-pub(super) fn find<'a>(
-    site: Option<Site<'a>>,
-    shape: &Shape,
-    slot: Option<SlotId>,
-) -> Found<'a> {
+pub(super) fn find<'a>(site: Option<Site<'a>>, shape: &Shape, slot: Option<SlotId>) -> Found<'a> {
     match site.zip(slot) {
-        Some((site, slot)) if site.scope.is_some_and(|cells| cells.table().step(slot).is_scoped()) => run::build(site, slot),
+        Some((site, slot))
+            if site.scope.is_some_and(|cells| cells.table().step(slot).is_scoped()) =>
+        {
+            run::build(site, slot)
+        }
         Some((site, slot)) => run::find(site, slot),
         None => {
             std::hint::cold_path();
-            locate(site, shape, None).map_or_else(Found::Failed, |(site, slot)| run::find(site, slot))
+            locate(site, shape, None)
+                .map_or_else(Found::Failed, |(site, slot)| run::find(site, slot))
         }
     }
 }
@@ -146,7 +147,9 @@ macro_rules! resolving_methods {
             function: impl $crate::Callable<A, Output = R>,
         ) -> Result<R, $crate::ResolveError> {
             let site = super::resolving::open_for::<A>(self.site())?;
-            let found = $crate::run::arguments(site, $crate::arena::Marker::of::<A::Via>())?;
+            let mut found =
+                $crate::run::Invocation::new(site, $crate::arena::Marker::of::<A::Via>())?;
+            found.resolve()?;
             Ok(function.call_with(found.take::<A::Via>()?))
         }
 
@@ -156,8 +159,9 @@ macro_rules! resolving_methods {
             function: impl $crate::Callable<A, Output = F>,
         ) -> Result<F::Output, $crate::ResolveError> {
             let site = super::resolving::open_for::<A>(self.site())?;
-            let found =
-                $crate::run::arguments_async(site, $crate::arena::Marker::of::<A::Via>()).await?;
+            let mut found =
+                $crate::run::Invocation::new(site, $crate::arena::Marker::of::<A::Via>())?;
+            found.resolve_async().await?;
             let future = function.call_with(found.take::<A::Via>()?);
             Ok(future.await)
         }

@@ -148,11 +148,7 @@ impl Scope {
     /// Like [`close`](Self::close), with an outcome or a deadline.
     #[inline(always)]
     pub fn close_with(self, ending: impl Into<Ending>) -> Result<(), CloseError> {
-        #[inline(never)]
-        fn close(scope: ScopeHandle, ending: &Ending) -> Result<(), CloseError> {
-            close::begin_scope(scope, ending)?.run()
-        }
-        close(self.0, &ending.into())
+        close::close_scope(self.0, &ending.into())
     }
 
     /// Like [`close_async`](Self::close_async), with an outcome or a deadline.
@@ -163,7 +159,12 @@ impl Scope {
     ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
         let (mut scope, ending, mut close) = (Some(self.0), ending.into(), Close::done());
         #[inline(never)]
-        fn poll(scope: &mut Option<ScopeHandle>, ending: &Ending, close: &mut Close, cx: &mut Context<'_>) -> Poll<Result<(), CloseError>> {
+        fn poll(
+            scope: &mut Option<ScopeHandle>,
+            ending: &Ending,
+            close: &mut Close,
+            cx: &mut Context<'_>,
+        ) -> Poll<Result<(), CloseError>> {
             if let Some(scope) = scope.take() {
                 // The old one is done, and has nothing to drop.
                 mem::forget(mem::replace(close, close::begin_scope(scope, ending)?));

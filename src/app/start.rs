@@ -15,6 +15,7 @@ use crate::trace::{self, Span};
 
 /// Ends when no job or worker is left to run. Once the stop has begun, it starts nothing more.
 pub(super) async fn start_and_work(app: &App, container: Container) {
+    container.graph().warnings().iter().for_each(|warning| container.report(warning));
     if !app.is_stopping() {
         trace::step("warming up");
         until(warm_up(app, &container), app.root.stop.wait()).await;

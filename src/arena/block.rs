@@ -276,6 +276,12 @@ impl<S: Tenant> Guard<Handle<S>> {
         self.books().handles == HANDLE
     }
 
+    /// Whether the scope is open, and this is its only handle.
+    #[inline(always)]
+    pub(crate) fn is_open_to_one(&self) -> bool {
+        self.books().handles == HANDLE | OPEN
+    }
+
     /// Whether the scope owns no instance.
     #[inline(always)]
     pub(crate) fn is_empty(&self) -> bool {
@@ -325,7 +331,11 @@ impl<S: Tenant> Handle<S> {
             owner,
             own: Cell::new(ptr::null()),
             epoch: UnsafeCell::new(0),
-            books: UnsafeCell::new(Books { handles: HANDLE | u64::from(contents.is_some()), top: None, state }),
+            books: UnsafeCell::new(Books {
+                handles: HANDLE | u64::from(contents.is_some()),
+                top: None,
+                state,
+            }),
             contents: UnsafeCell::new(contents),
         }));
         handle.own.set(handle.0.as_ptr());

@@ -16,7 +16,7 @@ use super::maker::Call;
 use super::node::{self, Header, Node, NodeRef, Tenure};
 use super::pointers::Ref;
 use super::room::{Extent, Home, Room};
-use super::table::{EMPTY, Place, Step, Table, UNREAD};
+use super::table::{EMPTY, Place, Step, Table};
 use super::wires::{self, BORROWED, Operand, Wire};
 use crate::error::contain;
 use crate::key::SlotId;
@@ -91,7 +91,9 @@ impl OnceCell {
     #[inline(always)]
     pub(super) unsafe fn take_ready(&self) -> Room {
         // SAFETY: with no flag set, the pointer is a room.
-        Room(unsafe { NonNull::new_unchecked(self.room.replace(ptr::without_provenance_mut(FLAGS))) })
+        Room(unsafe {
+            NonNull::new_unchecked(self.room.replace(ptr::without_provenance_mut(FLAGS)))
+        })
     }
 
     #[inline(always)]
@@ -135,7 +137,9 @@ impl<'a> CellArray<'a> {
         // SAFETY: the caller's promise. By (1), a wire's cell has the type that it wants.
         unsafe {
             match self.at(wire.cell).node() {
-                Some(node) => Operand(NodeRef(node, PhantomData).share_plainly().into_raw().as_ptr()),
+                Some(node) => {
+                    Operand(NodeRef(node, PhantomData).share_plainly().into_raw().as_ptr())
+                }
                 None if wire.is_constant => wire.constant(),
                 None => match self.at(wire.borrowed).node() {
                     Some(node) => Operand(node.as_ptr().wrapping_byte_add(BORROWED)),
@@ -387,8 +391,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
             Place::Scope | Place::Transient => Room::spare(extent),
             Place::Proxied | Place::Container => Room::new(extent, Home::Allocator),
         };
-        room.label(cells.0.id, step.slot, step.cell.max(UNREAD), step.has_finalizers);
-        room
+        room.labelled(cells.0.id, step)
     }
 
     /// Prepares the slot's constructor, and releases the lock.
@@ -414,12 +417,19 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
         } else {
             let buffer = buffer[..step.operands()].as_mut_ptr().cast();
             let mut given = given.iter_mut();
-            let other = |wire: &Wire| if wire.is_given() { wire.operand(&mut given) } else { wire.absent() };
+            let other = |wire: &Wire| {
+                if wire.is_given() { wire.operand(&mut given) } else { wire.absent() }
+            };
             // SAFETY: the step is this table's, the buffer was just checked, and `'a` is the handle's.
             unsafe { contents.cells().gather(step.wires(), buffer, other) }
         };
-        let new_room = || Self::new_room(self.0, step, maker.extent(), true);
-        Call { maker, operands, room: cell.take_room().unwrap_or_else(new_room) }
+        let room = match step.place {
+            Place::Transient => Room::spare(maker.extent()).labelled(self.0.0.id, step),
+            _ => cell
+                .take_room()
+                .unwrap_or_else(|| Self::new_room(self.0, step, maker.extent(), true)),
+        };
+        Call { maker, operands, room }
     }
 
     /// Puts an instance that [`call`](Self::call) made on the stack, and in its cell.
@@ -469,10 +479,18 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     pub(crate) fn put<T: Send + Sync + 'static>(&mut self, slot: SlotId, value: T) {
         let (step, cell) = self.0.contents().step(slot);
         assert!(step.is_plain_input() && step.shape.id() == TypeId::of::<T>());
-        let room = self.room_for((step, cell), const { &Extent::of::<T>() }, Tenure::Input);
-        // SAFETY: the room is labelled and fits, the type was checked, and the value is forgotten.
-        unsafe { self.push(Fresh::copied(room, &value).into_raw(), cell) };
-        mem::forget(value);
+        let tenure = if step.input_pack.is_some() { Tenure::Own } else { Tenure::Input };
+        let room = self.room_for((step, cell), const { &Extent::of::<T>() }, tenure);
+        // SAFETY: the room is labelled and fits, the type was checked, and the value is forgotten. An input's
+        // pack takes and gives that type.
+        unsafe {
+            let node = Fresh::copied(room, &value).into_raw();
+            mem::forget(value);
+            if let Some(pack) = step.input_pack {
+                (pack.run)(node);
+            }
+            self.push(node, cell);
+        }
     }
 
     /// Like [`put`](Self::put), if the cell for `T` is empty and has the room of an earlier `put`.
@@ -497,7 +515,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     ///
     /// # Panics
     /// If that is not of the slot's type, or the slot has no cell.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn put_node(&mut self, slot: SlotId, target: Node, tenure: Tenure) {
         let (contents, (step, cell)) = (self.0.contents(), self.0.contents().step(slot));
         assert!(tenure != Tenure::Input && step.shape.id() == target.as_ref().shape().id());

@@ -98,8 +98,7 @@ impl Index {
         let mut entries = Vec::with_capacity(table.len());
         entries.extend(slots.map(|slot| {
             let step = table.step(slot);
-            let bucket =
-                Bucket { singleton: OnceNode::default(), slot, cell: step.cell };
+            let bucket = Bucket { singleton: OnceNode::default(), slot, cell: step.cell };
             (hash(step.shape.id()), step.shape.id(), bucket)
         }));
         Self { buckets: PerfectHash::new(entries, TypeId::of::<Vacant>()), table }

@@ -26,7 +26,8 @@ impl Maker {
         let made = recipe.vtable.form.shape;
         assert!(pack.is_none_or(|pack| pack.from.id() == made.id()));
         assert!(pack.map_or(made, |pack| pack.to).id() == shape.id());
-        let run = if pack.is_some() && !recipe.is_async() { run_and_pack } else { recipe.vtable.run };
+        let run =
+            if pack.is_some() && !recipe.is_async() { run_and_pack } else { recipe.vtable.run };
         Self { run, recipe, pack }
     }
 
@@ -50,20 +51,30 @@ impl Maker {
     /// # Safety
     /// The recipe is async, and the rest is as in a [`Call`].
     #[inline(always)]
-    pub(super) unsafe fn start(&self, operands: &[Operand], room: Room) -> Result<Started, BoxError> {
+    pub(super) unsafe fn start(
+        &self,
+        operands: &[Operand],
+        room: Room,
+    ) -> Result<Started, BoxError> {
         // SAFETY: (2), and the caller's promise.
         unsafe {
             self.furnish(room.0);
             if let Some(error) = (self.run)(self, operands, room.0) {
                 return Err(error);
             }
-            room.0.cast::<Running>().write((self.recipe.vtable.future.unwrap_unchecked(), self.pack));
+            room.0
+                .cast::<Running>()
+                .write((self.recipe.vtable.future.unwrap_unchecked(), self.pack));
         }
         Ok(Started(room.into_raw()))
     }
 }
 
-unsafe fn run_and_pack(maker: &Maker, operands: &[Operand], room: NonNull<Header>) -> Option<BoxError> {
+unsafe fn run_and_pack(
+    maker: &Maker,
+    operands: &[Operand],
+    room: NonNull<Header>,
+) -> Option<BoxError> {
     // SAFETY: (1), (2). Only a maker with a pack has this function.
     unsafe {
         maker.furnish(room);
@@ -125,7 +136,10 @@ impl Started {
     /// # Panics
     /// If it is empty.
     #[inline(always)]
-    pub(crate) fn poll(started: &mut Option<Self>, cx: &mut Context<'_>) -> Poll<Result<Fresh, BoxError>> {
+    pub(crate) fn poll(
+        started: &mut Option<Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<Fresh, BoxError>> {
         let node = started.as_ref().expect("a running future").0;
         // SAFETY: `recipe.rs` (2), by what a `Call` was. Once the future is dropped, the room holds the value.
         unsafe {

@@ -109,7 +109,8 @@ impl<'a, S: Tenant> Cursor<'a, S> {
                         return Stop::At(guard, step.slot);
                     }
                     building.set(step.slot);
-                    let operands = cells.gather(step.wires(), buffer.as_mut_ptr().cast(), |wire| wire.absent());
+                    let operands = cells
+                        .gather(step.wires(), buffer.as_mut_ptr().cast(), |wire| wire.absent());
                     let (maker, room) = (step.maker.as_ref().unwrap_unchecked(), cell.take_ready());
                     drop(guard);
                     let span = span(step.slot);
@@ -119,10 +120,13 @@ impl<'a, S: Tenant> Cursor<'a, S> {
                     };
                 }
                 building.set(step.slot);
-                let operands = cells.gather(step.wires(), buffer.as_mut_ptr().cast(), |wire| wire.absent());
+                let operands =
+                    cells.gather(step.wires(), buffer.as_mut_ptr().cast(), |wire| wire.absent());
                 let (maker, room) = (step.maker.as_ref().unwrap_unchecked(), cell.take_ready());
                 drop(guard);
-                if let Some(error) = span(step.slot).in_scope(|| (maker.run)(maker, operands, room.0)) {
+                if let Some(error) =
+                    span(step.slot).in_scope(|| (maker.run)(maker, operands, room.0))
+                {
                     return Stop::Failed(error);
                 }
                 guard = Guard::new(self.cells);

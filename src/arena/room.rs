@@ -99,7 +99,8 @@ impl Room {
 
     #[inline(always)]
     pub(super) fn fits(&self, extent: &Extent) -> bool {
-        let is_aligned = extent.align == align_of::<Header>() || self.layout().align() >= extent.align;
+        let is_aligned =
+            extent.align == align_of::<Header>() || self.layout().align() >= extent.align;
         self.layout().size() >= extent.size && is_aligned
     }
 

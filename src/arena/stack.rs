@@ -58,10 +58,7 @@ impl<S: Tenant> Stack<S> {
     /// # Panics
     /// If the scope was never open.
     #[inline(always)]
-    pub(crate) fn with<'a, R>(
-        &'a mut self,
-        work: impl FnOnce(Top<'_>, &'a S::Context) -> R,
-    ) -> R {
+    pub(crate) fn with<'a, R>(&'a mut self, work: impl FnOnce(Top<'_>, &'a S::Context) -> R) -> R {
         // SAFETY: the handle is borrowed.
         let contents = unsafe { self.handle.contents() }.expect("a scope that was open");
         let _releasing = Releasing::enter(self.bias);
@@ -95,7 +92,8 @@ impl Top<'_> {
     #[inline(always)]
     pub(crate) fn share_newest(&self) -> Option<Node> {
         // SAFETY: a sole handle has the plain counts. A `Top` cannot leave its thread.
-        self.newest().map(|node| if self.is_sole { unsafe { node.share_plainly() } } else { node.share() })
+        self.newest()
+            .map(|node| if self.is_sole { unsafe { node.share_plainly() } } else { node.share() })
     }
 
     /// Moves past instances until one has finalizers, and with `is_finalized` past the newest

@@ -6,9 +6,9 @@
 
 use super::cells::OnceCell;
 use super::fresh::Pack;
+use super::maker::{Call, Maker};
 use super::node::{Node, Shape, UNBIASED};
 use super::program::Program;
-use super::maker::{Call, Maker};
 use super::recipe::Recipe;
 use super::room::{Home, Room};
 use super::wires::{self, Checker, Operand, Source, Wire};
@@ -50,7 +50,9 @@ pub(crate) struct Step {
     pub(super) is_plain: bool,
     /// As `is_plain`, except that it is async.
     pub(super) is_awaited: bool,
-    pub(super) is_packed: bool,
+    /// What a value goes through that is provided as the step's own type.
+    pub(super) input_pack: Option<&'static Pack>,
+    is_input: bool,
 }
 
 // SAFETY: `wires` is a shared reference in all but its lifetime (1).
@@ -73,7 +75,11 @@ impl Step {
         Self {
             is_plain: !is_shared && recipe.as_ref().is_some_and(|recipe| !recipe.is_async()),
             is_awaited: !is_shared && recipe.as_ref().is_some_and(Recipe::is_async),
-            is_packed: pack.is_some(),
+            is_input: place == Place::Scope
+                && recipe.is_none()
+                && pack
+                    .is_none_or(|pack| pack.from.id() == shape.id() && pack.to.id() == shape.id()),
+            input_pack: pack,
             maker: recipe.map(|recipe| Maker::new(recipe, pack, shape)),
             shape,
             wires: NonNull::from(&[][..]),
@@ -101,10 +107,19 @@ impl Step {
         self.place == Place::Scope
     }
 
-    /// Whether a scope is given its instance, and keeps that as it is.
+    /// Whether a scope is given its instance, as a value of its own type.
     #[inline]
     pub(crate) fn is_plain_input(&self) -> bool {
-        self.place == Place::Scope && self.maker.is_none() && !self.is_packed
+        self.is_input
+    }
+}
+
+impl Room {
+    /// `bias` is the id of the block that may publish what is made here.
+    #[inline(always)]
+    pub(super) fn labelled(self, bias: u64, step: &Step) -> Self {
+        self.label(bias, step.slot, step.cell.max(UNREAD), step.has_finalizers);
+        self
     }
 }
 
@@ -137,7 +152,8 @@ impl Table {
             let step = &steps[slot];
             let Some(maker) = &step.maker else { continue };
             sources(step.slot, &mut list);
-            let (start, is_given) = (wires.len(), |source: &Source| matches!(source, Source::Given));
+            let (start, is_given) =
+                (wires.len(), |source: &Source| matches!(source, Source::Given));
             let needs_only_cells = list.len() <= Step::FEW && !list.iter().any(is_given);
             let cell_of = &|target: SlotId| {
                 let target = &steps[target as usize];
@@ -146,7 +162,8 @@ impl Table {
             };
             Checker { sources: list.drain(..), cell_of, wires: &mut wires }.check(maker.wants());
             // Only the length for now, since the wires have yet to reach their place.
-            steps[slot].wires = NonNull::slice_from_raw_parts(NonNull::dangling(), wires.len() - start);
+            steps[slot].wires =
+                NonNull::slice_from_raw_parts(NonNull::dangling(), wires.len() - start);
             steps[slot].is_awaited &= needs_only_cells;
             steps[slot].is_plain &= needs_only_cells;
         }
@@ -181,7 +198,7 @@ impl Table {
             Place::Transient => Room::spare(maker.extent()),
             _ => Room::new(maker.extent(), Home::Allocator),
         };
-        room.label(UNBIASED, slot, UNREAD, step.has_finalizers);
+        let room = room.labelled(UNBIASED, step);
         let operands = wires::gather_given(step.wires(), given, buffer);
         Call { maker, operands, room }
     }

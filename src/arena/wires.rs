@@ -40,9 +40,12 @@ pub(crate) struct Cast {
     to: &'static Shape,
     /// A `fn(&T) -> &I`, and a `fn(Arc<T>) -> Arc<I>`.
     functions: [fn(); 2],
-    /// Each calls one of those, and writes the result to its last argument.
-    callers: [unsafe fn(fn(), NodeRef<'_>, *mut u8); 2],
+    /// A [`Caller`] for each of those, which gives a `NonNull<I>` or an `Arc<I>`.
+    callers: [fn(); 2],
 }
+
+/// Calls one of a cast's functions on a node.
+type Caller<R> = unsafe fn(NodeRef<'_>, fn()) -> R;
 
 impl Cast {
     pub(crate) fn new<T: ?Sized + 'static, I: ?Sized + 'static>(
@@ -60,27 +63,15 @@ impl Cast {
                     mem::transmute::<fn(Arc<T>) -> Arc<I>, fn()>(arc),
                 ],
                 callers: [
-                    |cast, node, result| {
-                        let cast = mem::transmute::<fn(), fn(&T) -> &I>(cast);
-                        result.cast::<NonNull<I>>().write(cast(node.view::<T>().as_ref()).into());
-                    },
-                    |cast, node, result| {
-                        let cast = mem::transmute::<fn(), fn(Arc<T>) -> Arc<I>>(cast);
+                    mem::transmute::<Caller<NonNull<I>>, fn()>(|node, cast| {
+                        mem::transmute::<fn(), fn(&T) -> &I>(cast)(node.view::<T>().as_ref()).into()
+                    }),
+                    mem::transmute::<Caller<Arc<I>>, fn()>(|node, cast| {
                         let service = node.arc::<Arc<T>>().expect(IN_ARC).clone();
-                        result.cast::<Arc<I>>().write(cast(service));
-                    },
+                        mem::transmute::<fn(), fn(Arc<T>) -> Arc<I>>(cast)(service)
+                    }),
                 ],
             }
-        }
-    }
-
-    #[inline(always)]
-    unsafe fn call<R>(&self, which: usize, node: NodeRef<'_>) -> R {
-        let mut result = MaybeUninit::<R>::uninit();
-        // SAFETY: both callers name the type that this one writes.
-        unsafe {
-            self.callers[which](self.functions[which], node, result.as_mut_ptr().cast());
-            result.assume_init()
         }
     }
 
@@ -89,7 +80,9 @@ impl Cast {
     #[inline(always)]
     pub(super) unsafe fn view<I: ?Sized>(&self, node: NodeRef<'_>) -> NonNull<I> {
         // SAFETY: the caller's promise.
-        unsafe { self.call(0, node) }
+        unsafe {
+            mem::transmute::<fn(), Caller<NonNull<I>>>(self.callers[0])(node, self.functions[0])
+        }
     }
 
     /// # Safety
@@ -97,7 +90,7 @@ impl Cast {
     #[inline(always)]
     pub(super) unsafe fn arc<I: ?Sized>(&self, node: NodeRef<'_>) -> Arc<I> {
         // SAFETY: the caller's promise.
-        unsafe { self.call(1, node) }
+        unsafe { mem::transmute::<fn(), Caller<Arc<I>>>(self.callers[1])(node, self.functions[1]) }
     }
 }
 
@@ -114,13 +107,15 @@ pub(super) struct Wire {
 
 impl Wire {
     /// The operand of a wire that reads no cell. A wire from a cell takes a given node.
-    #[inline]
+    #[inline(always)]
     pub(super) fn operand(&self, given: &mut slice::IterMut<'_, Option<Node>>) -> Operand {
         match self.source {
             Source::Cell(_) | Source::Given => match given.next().expect("a given node").take() {
                 Some(node) => {
-                    let id = node.as_ref().shape().id();
-                    assert!(self.wanted.is_none_or(|wanted| wanted.id() == id));
+                    let shape = node.as_ref().shape();
+                    assert!(
+                        self.wanted.is_none_or(|it| ptr::eq(it, shape) || it.id() == shape.id())
+                    );
                     Operand(node.into_raw().as_ptr())
                 }
                 None if self.may_be_absent => Operand(ptr::null_mut()),
@@ -226,7 +221,14 @@ impl<S: Iterator<Item = Source>> Checker<'_, S> {
             How::Arc | How::Clone => (EMPTY, cell),
             _ => (cell, EMPTY),
         };
-        self.wires.push(Wire { cell, borrowed, is_constant: false, source, wanted, may_be_absent: is_optional });
+        self.wires.push(Wire {
+            cell,
+            borrowed,
+            is_constant: false,
+            source,
+            wanted,
+            may_be_absent: is_optional,
+        });
     }
 
     fn source(&mut self) -> Source {
@@ -236,7 +238,14 @@ impl<S: Iterator<Item = Source>> Checker<'_, S> {
     fn push_constant(&mut self, source: Source) {
         let (cell, borrowed) = (EMPTY, EMPTY);
         let is_constant = !matches!(source, Source::Absent);
-        self.wires.push(Wire { cell, borrowed, is_constant, source, wanted: None, may_be_absent: false });
+        self.wires.push(Wire {
+            cell,
+            borrowed,
+            is_constant,
+            source,
+            wanted: None,
+            may_be_absent: false,
+        });
     }
 }
 

@@ -19,6 +19,24 @@ pub(crate) struct Edge {
     pub(crate) how: How,
     pub(crate) is_optional: bool,
     pub(crate) is_wide: bool,
+    /// Left for the plan to fill in.
+    pub(crate) fetch: Fetch,
+}
+
+/// What a constructor's caller in a scope does about one of its dependencies.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Fetch {
+    /// It only fixes an order.
+    Nothing,
+    /// Nothing either, since the arena reads it from a cell.
+    FromCell,
+    Share,
+    /// Shares it, if the scope has the input that it is or wraps.
+    OptionalInput,
+    /// It is a transient.
+    Make,
+    /// Makes a `Lazy` or a `Factory`.
+    Defer,
 }
 
 /// One step of an injection.
@@ -40,7 +58,7 @@ pub(crate) enum Wire {
 impl Wire {
     fn to(slot: SlotId, need: &Need, how: How) -> Self {
         let is_optional = need.count == Count::Optional;
-        Self::Service(Edge { slot, how, is_optional, is_wide: need.is_wide })
+        Self::Service(Edge { slot, how, is_optional, is_wide: need.is_wide, fetch: Fetch::Share })
     }
 
     #[inline]
@@ -63,6 +81,10 @@ pub(crate) struct PerSlot<T> {
 }
 
 impl<T> PerSlot<T> {
+    pub(crate) fn items_mut(&mut self) -> &mut [T] {
+        &mut self.items
+    }
+
     #[inline]
     pub(crate) fn range(&self, slot: SlotId) -> Range<usize> {
         self.starts[slot as usize] as usize..self.starts[slot as usize + 1] as usize

@@ -13,7 +13,7 @@ mod stand_ins;
 
 pub(crate) use directory::Directory;
 pub(crate) use lifetimes::Effective;
-pub(crate) use link::{Dependents, Edge, Pointers, Wire, Wiring, edges, link_needs};
+pub(crate) use link::{Dependents, Edge, Fetch, Pointers, Wire, Wiring, edges, link_needs};
 
 use crate::error::{BuildError, Mistake};
 use crate::key::{Rules, SlotId};

@@ -19,28 +19,48 @@ pub(crate) const CLOSERS: Closers = Closers {
     resume: |owner| drop(Close::adopt(&owner)),
 };
 
+/// Closes the scope as far as that needs no waiting.
+#[inline(never)]
+pub(crate) fn close_scope(scope: ScopeHandle, ending: &Ending) -> Result<(), CloseError> {
+    // Apart, so that a scope that was never used saves no registers.
+    #[inline(never)]
+    fn close_used(guard: Guard<ScopeHandle>, ending: &Ending) -> Result<(), CloseError> {
+        begin_used(guard, ending)?.run()
+    }
+    unless_unused(scope).map_or(Ok(()), |guard| close_used(guard, ending))
+}
+
 /// Returns what is left to do.
 #[inline(always)]
-pub(crate) fn begin_scope(
-    scope: ScopeHandle,
-    ending: &Ending,
-) -> Result<Close, CloseError> {
+pub(crate) fn begin_scope(scope: ScopeHandle, ending: &Ending) -> Result<Close, CloseError> {
+    unless_unused(scope).map_or_else(|| Ok(Close::done()), |guard| begin_used(guard, ending))
+}
+
+/// Ends the scope at once if it has nothing to close, and nobody to tell.
+#[inline(always)]
+fn unless_unused(scope: ScopeHandle) -> Option<Guard<ScopeHandle>> {
     let mut guard = Guard::new(scope);
+    let is_unused = guard.is_empty() && guard.is_open_to_one() && guard.parent.is_none();
+    if !is_unused || guard.ledger.is_watched || guard.ledger.has_obstacles() {
+        return Some(guard);
+    }
+    guard.seal();
+    state::recycle(guard);
+    None
+}
+
+#[inline(always)]
+fn begin_used(mut guard: Guard<ScopeHandle>, ending: &Ending) -> Result<Close, CloseError> {
     if !guard.is_open() {
         return close_again(guard.unlock(), ending.outcome).map(|()| Close::done());
     }
     guard.seal();
-    let is_alone = !guard.ledger.has_obstacles() && !guard.ledger.is_watched;
-    if is_alone && guard.is_empty() && guard.is_sole() && guard.parent.is_none() {
-        state::recycle(guard);
-        return Ok(Close::done());
-    }
     (guard.ledger.phase, guard.outcome) = (Phase::Closing, Some(ending.outcome));
-    if is_alone {
-        let spare = guard.take_frame();
-        return Ok(Close::of(Frame::reuse(spare, Instances::Scope(guard.into_stack()), ending)));
+    if guard.ledger.has_obstacles() || guard.ledger.is_watched {
+        return Ok(begin_with_care(guard, ending));
     }
-    Ok(begin_with_care(guard, ending))
+    let spare = guard.take_frame();
+    Ok(Close::of(Frame::reuse(spare, Instances::Scope(guard.into_stack()), ending)))
 }
 
 #[cold]

@@ -51,7 +51,9 @@ impl Pile for &mut SingletonStack {
     fn pop_until_due(&mut self, is_finalized: bool, _: &mut SlotId) {
         let Some(due) = &mut self.due else { return };
         due.pop_if(|_| is_finalized);
-        while due.is_empty() && let Some(cell) = self.cells.pop() {
+        while due.is_empty()
+            && let Some(cell) = self.cells.pop()
+        {
             let last_held = cell.let_go(&mut self.root.books.lock());
             due.extend(last_held);
             // Another version may have finalized the instance by now, and left us its last share.
@@ -74,16 +76,24 @@ pub(super) fn dispose(frame: &mut Frame, waker: Option<&Waker>) -> Option<Awaiti
 #[inline(never)]
 fn dispose_until_panic(frame: &mut Frame, waker: Option<&Waker>) -> Option<Awaiting> {
     let (span, instances, cursor) = parts(frame);
-    span.in_scope(#[inline(always)] || match instances {
-        Instances::Scope(stack) => {
-            stack.with(#[inline(always)] |top, singletons| run(top, singletons.plan(), cursor, waker))
-        }
-        others => dispose_singletons(others, cursor, waker),
-    })
+    span.in_scope(
+        #[inline(always)]
+        || match instances {
+            Instances::Scope(stack) => stack.with(
+                #[inline(always)]
+                |top, singletons| run(top, singletons.plan(), cursor, waker),
+            ),
+            others => dispose_singletons(others, cursor, waker),
+        },
+    )
 }
 
 #[inline(never)]
-fn dispose_singletons(instances: &mut Instances, cursor: &mut Cursor, waker: Option<&Waker>) -> Option<Awaiting> {
+fn dispose_singletons(
+    instances: &mut Instances,
+    cursor: &mut Cursor,
+    waker: Option<&Waker>,
+) -> Option<Awaiting> {
     let Instances::Singletons(stack) = instances else { return None };
     let root = stack.root.clone();
     while_closing(|| run(&mut **stack, &root.plan, cursor, waker))
@@ -113,7 +123,11 @@ pub(super) fn give_up(cursor: &mut Cursor, plan: &Plan) {
     match cursor.running.take() {
         Some(task) => {
             if let Err(panic) = catch_unwind(AssertUnwindSafe(|| while_closing(|| drop(task)))) {
-                cursor.fail(CloseFailure::panicked(plan.slot(cursor.slot).key(), "finalizer", panic));
+                cursor.fail(CloseFailure::panicked(
+                    plan.slot(cursor.slot).key(),
+                    "finalizer",
+                    panic,
+                ));
             }
         }
         None => cursor.started += 1,
@@ -122,7 +136,12 @@ pub(super) fn give_up(cursor: &mut Cursor, plan: &Plan) {
 
 /// The cursor moves past each finalizer before that starts, so a panic repeats none.
 #[inline(always)]
-fn run(mut pile: impl Pile, plan: &Plan, cursor: &mut Cursor, waker: Option<&Waker>) -> Option<Awaiting> {
+fn run(
+    mut pile: impl Pile,
+    plan: &Plan,
+    cursor: &mut Cursor,
+    waker: Option<&Waker>,
+) -> Option<Awaiting> {
     let (mut is_finalized, mut awaiting) = (false, Awaiting::Again);
     loop {
         if let Some(task) = &mut cursor.running {
@@ -140,7 +159,8 @@ fn run(mut pile: impl Pile, plan: &Plan, cursor: &mut Cursor, waker: Option<&Wak
             let finalizers = &plan.slot(cursor.slot).entry.finalizers;
             while let Some(Finalizer::Sync(finalize)) = finalizers.get(cursor.started) {
                 cursor.started += 1;
-                finalize(node, &cursor.ending).unwrap_or_else(|error| note_error(cursor, plan, error));
+                finalize(node, &cursor.ending)
+                    .unwrap_or_else(|error| note_error(cursor, plan, error));
             }
             let next = finalizers.get(cursor.started);
             is_finalized = next.is_none();

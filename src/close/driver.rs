@@ -7,8 +7,8 @@
 use super::alarm::Alarm;
 use super::dispose;
 use crate::arena::{Guard, is_closing, trail, while_closing};
-use crate::error::{CloseError, CloseFailure, attempt, contain};
-use crate::state::{Awaiting, Frame, Instances, Ledger, Owner, Root, Signal};
+use crate::error::{CloseError, CloseFailure, contain};
+use crate::state::{Awaiting, Frame, Instances, Owner, Root, Signal, clone_waker};
 use crate::trace::Span;
 use std::future::poll_fn;
 use std::mem::{self, ManuallyDrop};
@@ -109,7 +109,9 @@ impl Close {
     pub(crate) fn run(self) -> Result<(), CloseError> {
         // Nothing is left for `drop` to do.
         let mut close = ManuallyDrop::new(self);
-        if close.frame.is_some() && let Poll::Ready(result) = close.advance(None) {
+        if close.frame.is_some()
+            && let Poll::Ready(result) = close.advance(None)
+        {
             return result;
         }
         Ok(())
@@ -154,8 +156,10 @@ impl Close {
         loop {
             // Work that the caller has only unblocked is no reason to hold it up.
             let is_bystander = |rare: &Rare| rare.own_failures.is_some() && !rare.is_attending;
-            let stop =
-                self.drive(awaiting.take(), waker.filter(|_| !self.rare.as_deref().is_some_and(is_bystander)));
+            let stop = self.drive(
+                awaiting.take(),
+                waker.filter(|_| !self.rare.as_deref().is_some_and(is_bystander)),
+            );
             match stop {
                 Stop::Done if self.rare.is_none() => return Poll::Ready(Ok(())),
                 Stop::Done => {
@@ -203,6 +207,7 @@ impl Close {
     }
 
     /// Goes back to the close that waited for the one which has just finished or parked.
+    #[inline]
     pub(super) fn go_out(&mut self, has_failed: bool) {
         if let Some(rare) = &mut *self.rare {
             (*self.frame, rare.children) =
@@ -273,16 +278,12 @@ impl Close {
         let frame = self.frame.as_mut()?;
         // Should this close be dropped, the rest of it still belongs to its caller's span.
         dispose::make_span(frame).or_current();
-        let mut closer = attempt(|| waker.clone());
-        let mut listen = |ledger: &mut Ledger| {
-            mem::swap(&mut ledger.closer, &mut closer);
-            ledger.deadline
+        let closer = clone_waker(Some(waker));
+        let (stale, imposed) = match &frame.instances {
+            Instances::Scope(stack) => Guard::new(stack.block()).ledger.listen(closer),
+            _ => frame.owner().listen(closer),
         };
-        let imposed = match &frame.instances {
-            Instances::Scope(stack) => listen(&mut Guard::new(stack.block()).ledger),
-            _ => frame.owner().with_ledger(listen).flatten(),
-        };
-        contain(|| drop(closer));
+        contain(|| drop(stale));
         let deadline = &mut frame.cursor.ending.deadline;
         if let Some(imposed) = imposed {
             *deadline = Some(deadline.map_or(imposed, |own| own.min(imposed)));
@@ -293,7 +294,9 @@ impl Close {
     /// Ready if the finalizer has run out of time, and has been cancelled.
     #[inline(always)]
     fn await_finalizer(&mut self, awaiting: Awaiting, waker: &Waker) -> Poll<()> {
-        if let Some(frame) = &mut *self.frame && awaiting == Awaiting::New {
+        if let Some(frame) = &mut *self.frame
+            && awaiting == Awaiting::New
+        {
             frame.cursor.grace = None;
         }
         // The clock is read only if there is a deadline, since some platforms have none.
@@ -330,11 +333,7 @@ impl Future for Close {
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let close = self.get_mut();
-        if close.frame.is_none() {
-            Poll::Ready(Ok(()))
-        } else {
-            close.advance(Some(cx.waker()))
-        }
+        if close.frame.is_none() { Poll::Ready(Ok(())) } else { close.advance(Some(cx.waker())) }
     }
 }
 

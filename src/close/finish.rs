@@ -4,51 +4,42 @@ use super::driver::Close;
 use crate::arena::{Guard, while_closing};
 use crate::error::contain;
 use crate::state::{
-    self, Frame, Instances, Ledger, Owner, Phase, ScopeHandle, ScopeLink, VersionPin,
-    Wakeups,
+    self, Frame, Instances, Ledger, Owner, Phase, ScopeHandle, ScopeLink, VersionPin, Wakeups,
 };
 use crate::trace::LateSpan;
-use std::mem;
 
 impl Close {
     /// The frame has no instance left.
     #[inline(always)]
     pub(super) fn finish(&mut self) {
         let Some(mut frame) = self.frame.take() else { return };
-        let (has_failed, is_imposed) = (frame.cursor.has_failed, frame.is_imposed);
         frame.span = LateSpan::default();
-        match mem::replace(&mut frame.instances, Instances::None) {
-            Instances::Scope(stack) => {
-                frame.cursor.room.take_if(|room| !room.is_small());
-                let mut guard = stack.into_guard();
-                guard.ledger.phase = Phase::Closed;
-                // The close took the block's frame, so there is none to drop.
-                mem::forget(guard.frame.replace(frame));
-                let closer = guard.ledger.closer.take();
-                if guard.ledger.is_watched || guard.parent.is_some() {
-                    self.finish_with_others(guard, has_failed && is_imposed);
-                } else {
-                    state::recycle(guard);
-                }
-                contain(|| drop(closer));
-            }
-            others => self.finish_singletons(others, frame),
+        let Some(stack) = frame.take_stack() else { return self.finish_singletons(frame) };
+        frame.cursor.room.take_if(|room| !room.is_small());
+        let mut guard = stack.into_guard();
+        let closer = guard.ledger.closer.take();
+        if guard.ledger.is_watched || guard.parent.is_some() || self.rare.is_some() {
+            self.finish_with_others(guard, frame);
+        } else {
+            guard.end_close(frame);
+            state::recycle(guard);
         }
-        if self.rare.is_some() {
-            self.go_out(has_failed);
-        }
+        contain(|| drop(closer));
     }
 
     #[inline(never)]
-    fn finish_with_others(&mut self, mut guard: Guard<ScopeHandle>, spoils_parent: bool) {
+    fn finish_with_others(&mut self, mut guard: Guard<ScopeHandle>, frame: Box<Frame>) {
+        let (has_failed, is_imposed) = (frame.cursor.has_failed, frame.is_imposed);
+        guard.end_close(frame);
         let parent = guard.parent.take();
         match guard.ledger.is_watched {
             false => state::recycle(guard),
             true => while_closing(|| self.finish_watched(guard)),
         }
         if let Some((parent, entry)) = parent {
-            self.leave_parent(&parent, entry, spoils_parent);
+            self.leave_parent(&parent, entry, has_failed && is_imposed);
         }
+        self.go_out(has_failed);
     }
 
     #[cold]
@@ -84,7 +75,8 @@ impl Close {
     }
 
     #[cold]
-    fn finish_singletons(&mut self, instances: Instances, _frame: Box<Frame>) {
+    fn finish_singletons(&mut self, frame: Box<Frame>) {
+        let Frame { instances, cursor, .. } = *frame;
         let Instances::Singletons(stack) = instances else { unreachable!("the close has started") };
         let end = |ledger: &mut Ledger| {
             ledger.phase = Phase::Closed;
@@ -100,6 +92,8 @@ impl Close {
         };
         contain(|| drop(closer));
         signal.map(|signal| self.rare().signals.push(signal));
+        while_closing(|| drop(stack));
+        self.go_out(cursor.has_failed);
     }
 
     fn tell(&mut self, wakeups: Wakeups) {

@@ -16,13 +16,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 pub(crate) type BoxError = Box<dyn std::error::Error + Send + Sync>;
 
 /// Runs foreign code whose panic has nowhere to go, and must not interrupt a close.
-#[inline]
+#[inline(always)]
 pub(crate) fn contain(work: impl FnOnce()) {
     attempt(work);
 }
 
 /// Like [`contain`], for work with a result.
-#[inline]
+#[inline(always)]
 pub(crate) fn attempt<R>(work: impl FnOnce() -> R) -> Option<R> {
     #[cold]
     fn discard(payload: Box<dyn std::any::Any + Send>) {

@@ -41,7 +41,8 @@ impl Functions {
 }
 
 impl Plan {
-    pub(crate) fn add_function(&self, marker: &Marker, wires: Vec<Wire>) -> &Function {
+    pub(crate) fn add_function(&self, marker: &Marker, mut wires: Vec<Wire>) -> &Function {
+        wires.iter_mut().for_each(|wire| self.note_fetch(wire));
         let mut sources = Vec::new();
         self.sources(&wires, |_| Route::Given, &mut sources);
         let first = |is_it: fn(&Slot) -> bool| {

@@ -125,6 +125,11 @@ impl Plan {
         plan.pass_to_dependencies();
         plan.place_singletons();
         plan.list_receivers();
+        for position in 0..plan.wiring.items_mut().len() {
+            let mut wire = plan.wiring.items_mut()[position];
+            plan.note_fetch(&mut wire);
+            plan.wiring.items_mut()[position] = wire;
+        }
         let steps = plan.slots.iter_mut().map(routes::step).collect();
         let table = Table::new(steps, |slot, list| plan.add_sources(slot, list));
         let index = Index::new(table, plan.directory.unnamed());

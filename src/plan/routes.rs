@@ -2,7 +2,7 @@
 
 use super::{Plan, Slot, Storage};
 use crate::arena::{Place, Source, Step};
-use crate::check::{Edge, Wire};
+use crate::check::{Edge, Fetch, Wire};
 use crate::key::{How, SlotId};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -28,7 +28,12 @@ pub(super) fn step(slot: &mut Slot) -> Step {
         Some((_, recipe, pack)) if !entry.in_arc => (Some(recipe.clone()), Some(*pack)),
         _ => (entry.recipe.take(), entry.in_arc.then_some(entry.pack)),
     };
-    Step::new((entry.shape(), place), recipe, pack, (!entry.finalizers.is_empty(), slot.effective.is_shared))
+    Step::new(
+        (entry.shape(), place),
+        recipe,
+        pack,
+        (!entry.finalizers.is_empty(), slot.effective.is_shared),
+    )
 }
 
 impl Plan {
@@ -52,6 +57,18 @@ impl Plan {
     #[inline]
     pub(crate) fn optional_input(&self, edge: Edge) -> Option<SlotId> {
         self.slot(edge.slot).input.filter(|_| edge.is_optional && edge.how.is_eager())
+    }
+
+    pub(super) fn note_fetch(&self, wire: &mut Wire) {
+        let Wire::Service(edge) = wire else { return };
+        edge.fetch = match edge.how {
+            How::Order => Fetch::Nothing,
+            how if !how.is_eager() => Fetch::Defer,
+            _ if self.slot(edge.slot).storage == Storage::Transient => Fetch::Make,
+            _ if self.optional_input(*edge).is_some() => Fetch::OptionalInput,
+            _ if self.route(*edge) == Route::Given => Fetch::Share,
+            _ => Fetch::FromCell,
+        };
     }
 
     pub(super) fn add_sources(&self, slot: SlotId, list: &mut Vec<Source>) {

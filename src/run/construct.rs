@@ -2,11 +2,11 @@
 
 use super::{errors, inherit};
 use crate::arena::{Fresh, Guard, Made, Node, Started};
-use crate::check::{Edge, Wire};
+use crate::check::{Edge, Fetch, Wire};
 use crate::error::{BoxError, ResolveError};
-use crate::key::{How, SlotId};
+use crate::key::SlotId;
 use crate::param::ArgumentList;
-use crate::plan::{Plan, Route, Storage};
+use crate::plan::Plan;
 use crate::register::Role;
 use crate::state::{Deferred, Job, ScopeFactory, Scratch, Site, StopSignal};
 use crate::trace::Span;
@@ -43,13 +43,20 @@ pub(super) fn advance(
             Ok(Made::Ready(fresh)) => return Poll::Ready(Ok(fresh)),
             // There is none to drop.
             Ok(Made::Started(started)) => mem::forget(job.started.replace(started)),
-            Err(error) => return Poll::Ready(Err(failed(site, (job.asked, job.slot), Some(scratch), error))),
+            Err(error) => {
+                return Poll::Ready(Err(failed(site, (job.asked, job.slot), Some(scratch), error)));
+            }
         }
     }
 }
 
 #[cold]
-fn failed(site: Site<'_>, (asked, slot): (SlotId, SlotId), scratch: Option<&Scratch>, error: BoxError) -> ResolveError {
+fn failed(
+    site: Site<'_>,
+    (asked, slot): (SlotId, SlotId),
+    scratch: Option<&Scratch>,
+    error: BoxError,
+) -> ResolveError {
     let pending = scratch.and_then(|scratch| scratch.pending.last());
     errors::constructor_failed(site.plan(), asked, pending.map_or(slot, |it| it.0), error)
 }
@@ -57,7 +64,12 @@ fn failed(site: Site<'_>, (asked, slot): (SlotId, SlotId), scratch: Option<&Scra
 /// Calls the constructors of the transients that a service needs and then its own, as far as the
 /// first that is async. `made` is what the last one has come to.
 #[inline(never)]
-fn call_pending(site: Site<'_>, scratch: &mut Scratch, mut made: Option<Fresh>, kept: &mut Span) -> Result<Made, BoxError> {
+fn call_pending(
+    site: Site<'_>,
+    scratch: &mut Scratch,
+    mut made: Option<Fresh>,
+    kept: &mut Span,
+) -> Result<Made, BoxError> {
     let table = site.scope.map_or_else(|| site.singletons.index().table(), |cells| cells.table());
     let is_all_given = scratch.is_all_given;
     loop {
@@ -107,18 +119,20 @@ fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> (SlotId,
         let wires = plan.wires(*slot);
         while let Some(wire) = wires.get(*next_wire) {
             *next_wire += 1;
-            match wire.edge().filter(|edge| edge.how.is_eager()) {
-                None => supply(site, Some(*slot), &wires[..*next_wire], given),
-                Some(Edge { how: How::Order, .. }) => {}
-                Some(edge) if plan.slot(edge.slot).storage == Storage::Transient => {
-                    pending.push((edge.slot, 0, given.len()));
+            match *wire {
+                Wire::Service(Edge { fetch: Fetch::Nothing, .. }) => {}
+                Wire::Service(Edge { fetch: Fetch::FromCell, .. }) if !is_all_given => {}
+                Wire::Service(Edge { fetch: Fetch::Make, slot, .. }) => {
+                    pending.push((slot, 0, given.len()));
                     continue 'pending;
                 }
-                Some(edge) if is_all_given || plan.route(edge) == Route::Given => {
-                    plan.optional_input(edge).inspect(|&input| _ = inherit::has_input(site, input));
+                Wire::Service(edge) if edge.fetch != Fetch::Defer => {
+                    if edge.fetch == Fetch::OptionalInput {
+                        inherit::has_optional(site, edge);
+                    }
                     given.push(site.peek(edge.slot).map(|node| node.share()));
                 }
-                Some(_) => {}
+                _ => supply(site, Some(*slot), &wires[..*next_wire], given),
             }
         }
         return (*slot, *start);

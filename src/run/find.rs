@@ -45,7 +45,8 @@ pub(crate) fn lookup(
     shape: &Shape,
     name: Option<&str>,
 ) -> Result<SlotId, ResolveError> {
-    match site.scope.map_or_else(|| site.singletons.index(), |cells| cells.index()).slot(shape.id()) {
+    match site.scope.map_or_else(|| site.singletons.index(), |cells| cells.index()).slot(shape.id())
+    {
         Some(slot) if name.is_none() => Ok(slot),
         _ => lookup_in_directory(site.plan(), shape, name),
     }
@@ -101,6 +102,7 @@ impl<'a> Resolve<'a> {
         let polled = match next {
             Next::Kept(node) => Poll::Ready(Found::Kept(node)),
             Next::Wait => Poll::Pending,
+            Next::Shared(node) if self.site.is_open() => return Poll::Ready(Found::Shared(node)),
             _ => return self.go_on(next, is_new, waker),
         };
         // Those two have nothing to drop.
@@ -114,7 +116,12 @@ impl<'a> Resolve<'a> {
     }
 
     #[inline(always)]
-    fn try_to_go_on(&mut self, next: Next<'a>, is_new: bool, waker: Option<&Waker>) -> Poll<Result<Found<'a>, ResolveError>> {
+    fn try_to_go_on(
+        &mut self,
+        next: Next<'a>,
+        is_new: bool,
+        waker: Option<&Waker>,
+    ) -> Poll<Result<Found<'a>, ResolveError>> {
         let (site, slot) = (self.site, self.run.asked);
         if is_new && site.scope.is_none() {
             self.pin = ManuallyDrop::new(admit(site, slot)?);
@@ -143,7 +150,7 @@ impl<'a> Resolve<'a> {
 impl<'a> Future for Resolve<'a> {
     type Output = Found<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let this = self.get_mut();
         let is_new = !mem::replace(&mut this.has_begun, true);

@@ -7,10 +7,10 @@ use super::claim::{self, Locked};
 use super::steps::{Next, Run};
 use super::{construct, errors, inherit};
 use crate::arena::{Guard, Started, Stop, trail};
-use crate::error::{attempt, contain};
+use crate::error::contain;
 use crate::key::SlotId;
 use crate::register::Role;
-use crate::state::{Job, ScopeCells, Site};
+use crate::state::{Job, ScopeCells, Site, clone_waker};
 use crate::trace::Span;
 use std::cell::Cell;
 use std::mem::{self, ManuallyDrop};
@@ -116,7 +116,12 @@ impl Run {
                         }
                         Stop::Failed(error) => {
                             let plan = cells.context().plan();
-                            return Next::Failed(errors::constructor_failed(plan, asked, building.get(), error));
+                            return Next::Failed(errors::constructor_failed(
+                                plan,
+                                asked,
+                                building.get(),
+                                error,
+                            ));
                         }
                     };
                     match next {
@@ -162,7 +167,13 @@ impl Run {
 
     /// Polls a constructor that needed only its cells for the first time.
     #[inline(never)]
-    fn start<'a>(&mut self, cells: ScopeCells<'a>, slot: SlotId, (started, span): (Started, Span), waker: Option<&Waker>) -> Next<'a> {
+    fn start<'a>(
+        &mut self,
+        cells: ScopeCells<'a>,
+        slot: SlotId,
+        (started, span): (Started, Span),
+        waker: Option<&Waker>,
+    ) -> Next<'a> {
         let job = Job { slot, asked: self.asked, started: Some(started), span, scratch: None };
         self.work(cells, (job, None), waker)
     }
@@ -180,7 +191,12 @@ impl Run {
 
     /// Advances a job, and publishes what it makes or leaves it in the ledger.
     #[inline(always)]
-    fn work<'a>(&mut self, cells: ScopeCells<'a>, (job, ticket): (Job, Option<usize>), waker: Option<&Waker>) -> Next<'a> {
+    fn work<'a>(
+        &mut self,
+        cells: ScopeCells<'a>,
+        (job, ticket): (Job, Option<usize>),
+        waker: Option<&Waker>,
+    ) -> Next<'a> {
         let (slot, site) = (job.slot, Site::from(cells));
         let mut work = Work { cells, job: ManuallyDrop::new(job), ticket };
         let fresh = match construct::advance(site, &mut work.job, waker) {
@@ -212,8 +228,13 @@ impl Run {
     }
 
     #[inline(always)]
-    fn park<'a>(&mut self, cells: ScopeCells<'a>, (job, ticket): (Job, Option<usize>), waker: Option<&Waker>) -> Next<'a> {
-        let waker = attempt(#[inline(always)] || waker.cloned()).flatten();
+    fn park<'a>(
+        &mut self,
+        cells: ScopeCells<'a>,
+        (job, ticket): (Job, Option<usize>),
+        waker: Option<&Waker>,
+    ) -> Next<'a> {
+        let waker = clone_waker(waker);
         let (slot, mut guard) = (job.slot, Guard::new(cells));
         let (ticket, paused) = match ticket {
             Some(ticket) => (ticket, &mut guard.ledger.paused[ticket]),

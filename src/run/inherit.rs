@@ -3,6 +3,7 @@
 use super::claim::Locked;
 use super::errors;
 use crate::arena::{Guard, Tenure};
+use crate::check::Edge;
 use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::plan::Storage;
@@ -10,7 +11,7 @@ use crate::register::Role;
 use crate::state::{self, Inherited, Site};
 
 /// Fills the slot's cell with an instance that the container or an ancestor has. False if none has.
-#[inline(never)]
+#[inline(always)]
 pub(super) fn borrow(guard: &mut Locked<'_>, id: SlotId) -> bool {
     let singletons = guard.cells().context();
     let slot = singletons.plan().slot(id);
@@ -35,11 +36,13 @@ pub(super) fn has_parent(site: Site<'_>) -> bool {
     site.scope.is_some_and(|cells| Guard::new(cells).parent.is_some())
 }
 
-/// Whether the scope has the input, its own or inherited.
+/// Whether the scope has the input of an optional dependency, its own or inherited.
 #[inline]
-pub(super) fn has_input(site: Site<'_>, input: SlotId) -> bool {
-    let has = |cells: state::ScopeCells<'_>| cells.peek(input).is_some() || borrow(&mut Guard::new(cells), input);
-    site.scope.is_some_and(has)
+pub(super) fn has_optional(site: Site<'_>, edge: Edge) -> bool {
+    let (Some(cells), Some(input)) = (site.scope, site.plan().optional_input(edge)) else {
+        return false;
+    };
+    cells.peek(input).is_some() || borrow(&mut Guard::new(cells), input)
 }
 
 /// Why the scope could not borrow the input. `None` if it has been provided since.

@@ -3,12 +3,13 @@
 use super::{construct, errors, find, inherit};
 use crate::arena::take::Take;
 use crate::arena::{Marker, Node};
-use crate::check::{Pointers, edges, link_needs};
+use crate::check::{Fetch, Pointers, edges, link_needs};
 use crate::error::ResolveError;
 use crate::key::{How, SlotId};
 use crate::param::Need;
 use crate::plan::{Function, Plan, Storage};
 use crate::state::{self, Scratch, Site, VersionPin};
+use std::mem::ManuallyDrop;
 
 /// Links and checks the function's parameters, before any constructor runs.
 #[cold]
@@ -40,22 +41,24 @@ fn link<'a>(plan: &'a Plan, marker: &Marker) -> Result<&'a Function, ResolveErro
 pub(crate) struct Invocation<'a> {
     site: Site<'a>,
     /// Outside a scope, this makes all parameters come from one version.
-    pin: Option<VersionPin>,
+    pin: ManuallyDrop<Option<VersionPin>>,
     function: &'a Function,
     next_wire: usize,
-    scratch: Option<Box<Scratch>>,
+    /// Both are dropped by `end`.
+    scratch: ManuallyDrop<Option<Box<Scratch>>>,
 }
 
 impl<'a> Invocation<'a> {
-    #[inline]
-    fn new(site: Site<'a>, marker: &Marker) -> Result<Self, ResolveError> {
+    #[inline(always)]
+    pub(crate) fn new(site: Site<'a>, marker: &Marker) -> Result<Self, ResolveError> {
         let plan = site.plan();
         let function = plan.functions.get(marker.id()).map_or_else(|| link(plan, marker), Ok)?;
         let pin = match function.needs_scope.or(function.sees_swaps) {
             Some(slot) if site.scope.is_none() => find::admit(site, slot)?,
             _ => None,
         };
-        Ok(Self { site, pin, function, next_wire: 0, scratch: Some(Scratch::take()) })
+        let (pin, scratch) = (ManuallyDrop::new(pin), ManuallyDrop::new(Some(Scratch::take())));
+        Ok(Self { site, pin, function, next_wire: 0, scratch })
     }
 
     #[inline]
@@ -64,7 +67,7 @@ impl<'a> Invocation<'a> {
     }
 
     /// The next service that the caller must resolve and `give`.
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<SlotId> {
         let (site, wires) =
             (self.pin.as_ref().map_or(self.site, VersionPin::site), &self.function.wires);
@@ -72,62 +75,73 @@ impl<'a> Invocation<'a> {
         loop {
             let wire = wires.get(self.next_wire)?;
             self.next_wire += 1;
-            let Some(edge) = wire.edge().filter(|edge| edge.how.is_eager()) else {
+            let Some(edge) = wire.edge().filter(|edge| edge.fetch != Fetch::Defer) else {
                 construct::supply(site, None, &wires[..self.next_wire], given);
                 continue;
             };
-            match (site.peek(edge.slot), site.plan().optional_input(edge)) {
-                (Some(node), _) => given.push(Some(node.share())),
-                (None, Some(input)) if !inherit::has_input(site, input) && site.is_open() => {
+            match site.peek(edge.slot) {
+                Some(node) => given.push(Some(node.share())),
+                None if edge.fetch == Fetch::OptionalInput
+                    && !inherit::has_optional(site, edge)
+                    && site.is_open() =>
+                {
                     given.push(None)
                 }
-                (None, _) => return Some(edge.slot),
+                None => return Some(edge.slot),
             }
         }
     }
 
     #[inline]
     fn give(&mut self, node: Node) {
-        self.scratch.as_mut().map(|scratch| scratch.given.push(Some(node)));
+        if let Some(scratch) = &mut *self.scratch {
+            scratch.given.push(Some(node));
+        }
     }
 
-    #[inline]
-    pub(crate) fn take<M: Take>(mut self) -> Result<M::Output, ResolveError> {
+    #[inline(always)]
+    pub(crate) fn take<M: Take>(&mut self) -> Result<M::Output, ResolveError> {
         let (signature, plan) = (&self.function.signature, self.site.plan());
-        let (given, operands) =
-            self.scratch.as_mut().expect("it stays until the drop").split(0, signature.len());
-        signature.take::<M>(given, operands).map_err(|error| errors::parameter_failed(plan, error))
+        let scratch = self.scratch.as_mut().expect("it stays until the end");
+        let (given, operands) = scratch.split(0, signature.len());
+        let (count, taken) = (given.len(), signature.take::<M>(given, operands));
+        scratch.forget_taken(count);
+        self.end();
+        taken.map_err(|error| errors::parameter_failed(plan, error))
+    }
+
+    #[inline(never)]
+    fn end(&mut self) {
+        if let Some(scratch) = self.scratch.take() {
+            scratch.give_back();
+        }
+        *self.pin = None;
+    }
+
+    /// Resolves the parameters, from left to right.
+    #[inline(never)]
+    pub(crate) fn resolve(&mut self) -> Result<(), ResolveError> {
+        while let Some(slot) = self.next() {
+            let node = find::share(self.site(), slot)?;
+            self.give(node);
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn resolve_async(&mut self) -> Result<(), ResolveError> {
+        while let Some(slot) = self.next() {
+            let node = find::find_async(self.site(), slot).await.into_node()?;
+            self.give(node);
+        }
+        Ok(())
     }
 }
 
 impl Drop for Invocation<'_> {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        self.scratch.take().map(Scratch::give_back);
+        if self.scratch.is_some() {
+            self.end();
+        }
     }
-}
-
-/// Resolves the parameters of a function, from left to right.
-pub(crate) fn arguments<'a>(
-    site: Site<'a>,
-    marker: &Marker,
-) -> Result<Invocation<'a>, ResolveError> {
-    let mut invocation = Invocation::new(site, marker)?;
-    while let Some(slot) = invocation.next() {
-        let node = find::share(invocation.site(), slot)?;
-        invocation.give(node);
-    }
-    Ok(invocation)
-}
-
-pub(crate) async fn arguments_async<'a>(
-    site: Site<'a>,
-    marker: &Marker,
-) -> Result<Invocation<'a>, ResolveError> {
-    let mut invocation = Invocation::new(site, marker)?;
-    while let Some(slot) = invocation.next() {
-        let node = find::find_async(invocation.site(), slot).await.into_node()?;
-        invocation.give(node);
-    }
-    Ok(invocation)
 }

@@ -17,7 +17,7 @@ mod steps;
 mod warm_up;
 
 pub(crate) use find::{Found, build, create, find, find_async, lookup, share};
-pub(crate) use invoke::{arguments, arguments_async};
+pub(crate) use invoke::Invocation;
 pub(crate) use pause::assist_all;
 pub(crate) use provide::{Given, override_with, provide, provide_unnamed, receiver};
 pub(crate) use warm_up::{build_all, build_all_async};

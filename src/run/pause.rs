@@ -7,7 +7,7 @@
 use super::claim;
 use super::{construct, cycles};
 use crate::arena::{Fresh, trail};
-use crate::error::{ResolveError, attempt, contain};
+use crate::error::{ResolveError, contain};
 use crate::key::SlotId;
 use crate::state::{
     self, Job, JobOutcome, Ledger, Owner, Paused, ScopeHandle, Signal, Singletons, Site,
@@ -22,14 +22,9 @@ type Made = std::thread::Result<Result<Fresh, ResolveError>>;
 
 /// `None` if it has to wait.
 #[inline(never)]
-fn poll(
-    site: Site<'_>,
-    job: &mut Job,
-    waker: Option<&Waker>,
-) -> Option<Made> {
+fn poll(site: Site<'_>, job: &mut Job, waker: Option<&Waker>) -> Option<Made> {
     let frame = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
-    let advance =
-        || catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, waker)));
+    let advance = || catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, waker)));
     match trail::enter(site.singletons, frame, advance) {
         Ok(Poll::Pending) => None,
         Ok(Poll::Ready(made)) => Some(Ok(made)),
@@ -72,7 +67,7 @@ pub(super) fn start(
     if let Some(made) = poll(site, &mut job, waker) {
         return Ok(end(site, &mut job, made, |_, outcome| outcome));
     }
-    let (owner, waker) = (site.cell_owner(job.slot), attempt(|| waker.cloned()).flatten());
+    let (owner, waker) = (site.cell_owner(job.slot), state::clone_waker(waker));
     let ticket = site.with_ledger(|ledger| {
         let (ticket, paused) = ledger.paused.add(owner);
         paused.put_job(job);
@@ -136,7 +131,7 @@ fn take_up(
     poller: Poller,
 ) -> Option<JobOutcome> {
     let Some(made) = poll(site, &mut job, Some(waker)) else {
-        let own = (poller == Poller::First).then(|| attempt(|| waker.clone())).flatten();
+        let own = (poller == Poller::First).then(|| state::clone_waker(Some(waker))).flatten();
         put_back(site, (ticket, job), own);
         return None;
     };

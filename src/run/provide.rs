@@ -46,7 +46,10 @@ pub(crate) fn receiver(plan: &Plan, shape: &Shape, name: Option<&str>) -> Option
 
 /// Takes over the room that this input had in the block's last scope, if it can.
 #[inline(always)]
-pub(crate) fn provide_unnamed<T: Send + Sync + 'static>(scope: &ScopeHandle, value: T) -> Result<(), ResolveError> {
+pub(crate) fn provide_unnamed<T: Send + Sync + 'static>(
+    scope: &ScopeHandle,
+    value: T,
+) -> Result<(), ResolveError> {
     let refused = match scope.open_cells().map(Guard::new).filter(Guard::is_open) {
         Some(mut guard) => guard.put_again(value),
         None => Err(value),
@@ -95,10 +98,7 @@ fn input(plan: &Plan, shape: &Shape, name: Option<&str>) -> Result<SlotId, Resol
 
 /// Gives the lock back if the scope is open, and has at most an inherited value for the input.
 #[inline(always)]
-fn vacant<'a>(
-    guard: Locked<'a>,
-    slot: SlotId,
-) -> Result<Locked<'a>, ResolveError> {
+fn vacant<'a>(guard: Locked<'a>, slot: SlotId) -> Result<Locked<'a>, ResolveError> {
     let is_own = guard.peek_if_open(slot).is_some_and(|node| node.tenure() != Tenure::Lent);
     if guard.is_open() && !is_own {
         return Ok(guard);

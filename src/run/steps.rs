@@ -3,7 +3,7 @@
 use super::claim::{self, Claim, Locked};
 use super::{cycles, errors, inherit, pause};
 use crate::arena::{Guard, Node, NodeRef, trail};
-use crate::check::Edge;
+use crate::check::{Edge, Fetch};
 use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::plan::{Visit, Walk};
@@ -74,7 +74,12 @@ impl Run {
     }
 
     /// Goes on from `next`, which is [`Next::Again`] for a poll that has done nothing so far.
-    pub(super) fn poll<'a>(&mut self, site: Site<'a>, mut next: Next<'a>, waker: Option<&Waker>) -> Polled {
+    pub(super) fn poll<'a>(
+        &mut self,
+        site: Site<'a>,
+        mut next: Next<'a>,
+        waker: Option<&Waker>,
+    ) -> Polled {
         if let Some(rare) = &mut *self.rare {
             rare.wait = None;
             // What was started there is seen through, even if this scope has closed meanwhile.
@@ -103,7 +108,9 @@ impl Run {
                     self.step(site, self.asked, waker)
                 }
                 (Next::Write, ..) if self.program(site).is_some() => Poll::Ready(Ok(None)),
-                (Next::At, ..) if !site.plan().slot(self.at).is_singleton() => self.step(site, self.at, waker),
+                (Next::At, ..) if !site.plan().slot(self.at).is_singleton() => {
+                    self.step(site, self.at, waker)
+                }
                 _ => match self.walk(site)? {
                     Some(slot) => self.step(site, slot, waker),
                     None => return Poll::Ready(Ok(None)),
@@ -156,8 +163,8 @@ impl Run {
             None if in_child && plan.slot(slot).is_shared() => Visit::Only(slot),
             None => Visit::Enter(slot),
         };
-        let follow = |edge: Edge| match plan.optional_input(edge) {
-            Some(input) if !inherit::has_input(site, input) => Visit::Skip,
+        let follow = |edge: Edge| match edge.fetch {
+            Fetch::OptionalInput if !inherit::has_optional(site, edge) => Visit::Skip,
             _ => visit(edge.slot),
         };
         let rare = self.rare.get_or_insert_default();
@@ -166,9 +173,7 @@ impl Run {
             let is_lent = |cells| {
                 !plan.slot(slot).is_singleton() && inherit::borrow(&mut Guard::new(cells), slot)
             };
-            if site.peek(slot).is_none()
-                && !site.scope.is_some_and(is_lent)
-            {
+            if site.peek(slot).is_none() && !site.scope.is_some_and(is_lent) {
                 return site
                     .is_open()
                     .then_some(Some(slot))
@@ -181,12 +186,7 @@ impl Run {
 
     /// Makes one service, or waits for whoever is making it. The caller then looks at it again.
     #[inline(never)]
-    fn step(
-        &mut self,
-        site: Site<'_>,
-        id: SlotId,
-        waker: Option<&Waker>,
-    ) -> Polled {
+    fn step(&mut self, site: Site<'_>, id: SlotId, waker: Option<&Waker>) -> Polled {
         let (plan, asked) = (site.plan(), self.asked);
         let slot = plan.slot(id);
         if slot.entry.role == Role::Input {

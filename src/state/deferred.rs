@@ -80,17 +80,20 @@ impl Deferred {
     #[inline]
     pub(crate) fn new(site: Site<'_>, holder: Option<SlotId>, slot: SlotId, how: How) -> Self {
         let (singletons, plan) = (site.singletons, site.plan());
-        let link = site.scope.map(|scope| Link::Scope(ScopeLink::new(scope.share_block()))).unwrap_or_else(|| {
-            let position = match holder.map(|holder| plan.slot(holder).storage) {
-                Some(Storage::Versioned(position)) => Some(position),
-                // A transient belongs to the version of the singleton that had it made.
-                _ => singletons.holder,
-            };
-            let cell = position.zip(singletons.version.as_ref()).map(|(position, version)| {
-                (position, Arc::downgrade(&version.cells[position as usize]))
+        let link = site
+            .scope
+            .map(|scope| Link::Scope(ScopeLink::new(scope.share_block())))
+            .unwrap_or_else(|| {
+                let position = match holder.map(|holder| plan.slot(holder).storage) {
+                    Some(Storage::Versioned(position)) => Some(position),
+                    // A transient belongs to the version of the singleton that had it made.
+                    _ => singletons.holder,
+                };
+                let cell = position.zip(singletons.version.as_ref()).map(|(position, version)| {
+                    (position, Arc::downgrade(&version.cells[position as usize]))
+                });
+                Link::Root(Arc::downgrade(singletons.root()), cell)
             });
-            Link::Root(Arc::downgrade(singletons.root()), cell)
-        });
         let keeps = how == How::Lazy && plan.slot(slot).storage == Storage::Transient;
         Self { link, slot, kept: keeps.then(Arc::default) }
     }

@@ -120,6 +120,17 @@ impl Frame {
         frame
     }
 
+    #[inline(always)]
+    pub(crate) fn take_stack(&mut self) -> Option<Stack<ScopeState>> {
+        if !matches!(self.instances, Instances::Scope(_)) {
+            return None;
+        }
+        match mem::replace(&mut self.instances, Instances::None) {
+            Instances::Scope(stack) => Some(stack),
+            _ => None,
+        }
+    }
+
     /// Whether nothing is left to wait for, and the instances have been taken over.
     #[inline]
     pub(crate) fn is_started(&self) -> bool {

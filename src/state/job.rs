@@ -54,18 +54,21 @@ impl Scratch {
     /// Removes the last `count` of `given`, whose nodes a call has taken.
     #[inline(always)]
     pub(crate) fn forget_taken(&mut self, count: usize) {
-        (0..count).for_each(|_| mem::forget(self.given.pop()));
+        for _ in 0..count {
+            mem::forget(self.given.pop());
+        }
     }
 
     /// Drops the nodes that were not taken, and keeps the memory for this thread's next job.
     #[inline]
     pub(crate) fn give_back(mut self: Box<Self>) {
         self.pending.clear();
-        while let Some(node) = self.given.pop() {
-            if node.is_some() {
-                std::hint::cold_path();
-                contain(|| drop(node));
-            }
+        #[cold]
+        fn drop_each(nodes: &mut Vec<Option<Node>>) {
+            nodes.drain(..).rev().for_each(|node| contain(|| drop(node)));
+        }
+        if !self.given.is_empty() {
+            drop_each(&mut self.given);
         }
         let longest = self.pending.capacity().max(self.given.capacity()).max(self.operands.len());
         let _ = IDLE.try_with(|idle| {

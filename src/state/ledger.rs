@@ -101,6 +101,12 @@ impl Ledger {
         Wakeups { signal: self.waiting(), unblocked: can_resume.then(owner) }
     }
 
+    /// Has `closer` woken if the deadline changes. Returns the waker that this replaces, and that.
+    #[inline(always)]
+    pub(crate) fn listen(&mut self, closer: Option<Waker>) -> (Option<Waker>, Option<Instant>) {
+        (std::mem::replace(&mut self.closer, closer), self.deadline)
+    }
+
     /// Makes `deadline` this close's, if it is the earliest.
     pub(crate) fn tighten(&mut self, deadline: Option<Instant>) -> Option<Waker> {
         let earliest = self.deadline.into_iter().chain(deadline).min();
@@ -143,6 +149,11 @@ impl Owner {
             Self::Drain(ledger) => unless_closed(&mut ledger.lock()),
             Self::Root(root) => unless_closed(&mut root.books.lock().ledger),
         }
+    }
+
+    /// See [`Ledger::listen`].
+    pub(crate) fn listen(&self, mut closer: Option<Waker>) -> (Option<Waker>, Option<Instant>) {
+        self.with_ledger(|ledger| ledger.listen(closer.take())).unwrap_or((closer, None))
     }
 
     /// Has `waker` woken by the next change to the ledger. Look at the ledger only after this.

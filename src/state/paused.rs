@@ -94,7 +94,8 @@ impl PausedJobs {
     #[inline(always)]
     pub(crate) fn release(&mut self, ticket: usize) {
         let entry = &mut self.entries[ticket];
-        (entry.is_in_use, entry.next_vacant) = (false, mem::replace(&mut self.first_vacant, ticket));
+        (entry.is_in_use, entry.next_vacant) =
+            (false, mem::replace(&mut self.first_vacant, ticket));
     }
 
     /// Drop the result outside the lock.

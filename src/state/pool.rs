@@ -31,9 +31,14 @@ impl Drop for Spare {
 
 #[inline(always)]
 pub(super) fn put(block: SharedBlock) {
-    let mut displaced = Some(block);
-    let _ = SPARE.try_with(#[inline(always)] |spare| displaced = spare.0.replace(displaced.take()));
-    displaced.map(enqueue);
+    // A thread that is ending has no spare.
+    let displaced = match SPARE.try_with(|_| ()) {
+        Ok(()) => SPARE.try_with(move |spare| spare.0.replace(Some(block))).ok().flatten(),
+        Err(_) => Some(block),
+    };
+    if let Some(block) = displaced {
+        enqueue(block);
+    }
 }
 
 #[inline(never)]

@@ -53,6 +53,13 @@ impl ScopeState {
         self.frame.take().unwrap_or_else(first)
     }
 
+    /// Takes back what [`take_frame`](Self::take_frame) gave, so there is none to drop.
+    #[inline(always)]
+    pub(crate) fn end_close(&mut self, frame: Box<Frame>) {
+        self.ledger.phase = Phase::Closed;
+        mem::forget(self.frame.replace(frame));
+    }
+
     pub(super) fn mark_stale(&mut self, listed: Option<usize>) {
         (self.is_stale, self.ledger.is_watched, self.listed) = (true, true, listed);
     }
@@ -100,7 +107,9 @@ fn recycle_with_care(mut guard: Guard<ScopeHandle>) {
         let mut failures = Vec::new();
         let root = stack.with(|mut top, singletons| {
             while let Some(mut slot) = top.newest().map(|node| node.slot()) {
-                if let Err(panic) = catch_unwind(AssertUnwindSafe(|| top.pop_until_due(true, &mut slot))) {
+                if let Err(panic) =
+                    catch_unwind(AssertUnwindSafe(|| top.pop_until_due(true, &mut slot)))
+                {
                     let key = singletons.plan().slot(slot).key();
                     failures.push(CloseFailure::panicked(key, "`Drop`", panic));
                 }
@@ -200,12 +209,13 @@ pub(crate) enum Inherited {
 }
 
 /// The instance of the nearest ancestor that has one.
-#[inline]
+#[inline(always)]
 pub(crate) fn inherited(scope: &Guard<ScopeCells<'_>>, slot: SlotId) -> Inherited {
     let Some((parent, _)) = &scope.parent else { return Inherited::Absent };
     let mut further: Option<ScopeLink> = None;
     loop {
-        let Some(ancestor) = further.as_ref().unwrap_or(parent).lock().filter(Guard::is_open) else {
+        let Some(ancestor) = further.as_ref().unwrap_or(parent).lock().filter(Guard::is_open)
+        else {
             return Inherited::Closed;
         };
         if let Some(node) = ancestor.peek_if_open(slot) {

@@ -1,6 +1,6 @@
 //! Waking those who wait. A waker is user code, so none is cloned, woken or dropped under a lock.
 
-use crate::error::{attempt, contain};
+use crate::error::contain;
 use crate::sync::{Mutex, per_thread};
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
@@ -17,7 +17,7 @@ pub(crate) struct Signal(Mutex<(Vec<Waker>, u64)>);
 impl Signal {
     /// Returns the [`wakes`](Self::wakes) so far.
     pub(crate) fn enlist(&self, waker: &Waker) -> u64 {
-        let mut clone = attempt(|| waker.clone());
+        let mut clone = clone_waker(Some(waker));
         let mut state = self.0.lock();
         // A task that polls again is nearly always among the latest, and a full search is quadratic.
         if !state.0.iter().rev().take(8).any(|known| known.will_wake(waker)) {
@@ -55,6 +55,18 @@ impl Drop for Signal {
         let wakers = mem::take(&mut self.0.lock().0);
         wakers.into_iter().for_each(|waker| contain(|| drop(waker)));
     }
+}
+
+/// `None` too if that panics.
+#[inline(always)]
+pub(crate) fn clone_waker(waker: Option<&Waker>) -> Option<Waker> {
+    // Not the closure's result, which would be copied through memory.
+    let mut clone = None;
+    contain(
+        #[inline(always)]
+        || mem::forget(mem::replace(&mut clone, waker.cloned())),
+    );
+    clone
 }
 
 /// Bounds the stack when each of many wakers polls its task at once, and that task waits again.
