@@ -133,11 +133,15 @@ impl Index {
 
     /// Lets [`get`](Self::get) find a singleton, if its slot answers for its type.
     pub(crate) fn show(&self, node: NodeRef<'_>) {
-        self.bucket_of(node).inspect(|bucket| bucket.singleton.set(node.share()));
+        if let Some(bucket) = self.bucket_of(node) {
+            bucket.singleton.set(node.share());
+        }
     }
 
     pub(crate) fn hide(&self, node: NodeRef<'_>) {
-        self.bucket_of(node).inspect(|bucket| bucket.singleton.hide());
+        if let Some(bucket) = self.bucket_of(node) {
+            bucket.singleton.hide();
+        }
     }
 }
 

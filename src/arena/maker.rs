@@ -6,10 +6,10 @@
 
 use super::fresh::{Fresh, Pack, point_to};
 use super::node::{DropFn, Header, Shape};
+use super::operands::Operand;
 use super::recipe::{PollFn, Recipe, RunFn};
 use super::room::{Extent, Room};
 use super::take::Wants;
-use super::wires::Operand;
 use crate::error::{BoxError, contain};
 use std::mem;
 use std::ptr::NonNull;

@@ -6,11 +6,15 @@
 #![allow(unsafe_code)]
 
 mod block;
+mod cast;
 mod cells;
+mod fill;
 mod fresh;
 mod index;
 mod maker;
 mod node;
+mod once_cell;
+mod operands;
 mod perfect_hash;
 mod pointers;
 mod program;
@@ -24,11 +28,13 @@ pub(crate) mod trail;
 mod wires;
 
 pub(crate) use block::{Block, Guard, Handle, Tenant};
+pub(crate) use cast::Cast;
 pub(crate) use cells::{Cells, Contents};
 pub(crate) use fresh::{Fresh, NotOwned, Pack};
 pub(crate) use index::{Index, OnceNode, hash};
 pub(crate) use maker::{Made, Started};
 pub(crate) use node::{Node, NodeRef, Shape, Tenure, is_closing, while_closing};
+pub(crate) use operands::Operand;
 pub use pointers::{Dep, Ref};
 pub(crate) use program::Stop;
 pub(crate) use recipe::Recipe;
@@ -36,4 +42,4 @@ pub(crate) use room::Room;
 pub(crate) use stack::{Stack, Top};
 pub(crate) use table::{Place, Step, Table};
 pub(crate) use task::Task;
-pub(crate) use wires::{Cast, Marker, Operand, Signature, Source};
+pub(crate) use wires::{Marker, Signature, Source};

@@ -8,9 +8,9 @@
 use super::fresh::{Form, Fresh, point_to};
 use super::maker::Maker;
 use super::node::{DropFn, Header, drop_of};
+use super::operands::Operand;
 use super::room::Extent;
 use super::take::{self, Take, Wants};
-use super::wires::Operand;
 use crate::error::{BoxError, contain};
 use crate::function::Constructor;
 use std::mem::{self, MaybeUninit};

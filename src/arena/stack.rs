@@ -4,8 +4,8 @@
 //!    so it may release them. Without, they stay there for the last handle, and it only reads.
 
 use super::block::{Block, Guard, Handle, Tenant};
-use super::cells::CellArray;
 use super::node::{self, CLOSING, Header, Node, NodeRef, Releasing};
+use super::once_cell::CellArray;
 use super::room::Home;
 use crate::key::SlotId;
 use std::marker::PhantomData;
@@ -91,9 +91,9 @@ impl Top<'_> {
 
     #[inline(always)]
     pub(crate) fn share_newest(&self) -> Option<Node> {
+        let node = self.newest()?;
         // SAFETY: a sole handle has the plain counts. A `Top` cannot leave its thread.
-        self.newest()
-            .map(|node| if self.is_sole { unsafe { node.share_plainly() } } else { node.share() })
+        Some(if self.is_sole { unsafe { node.share_plainly() } } else { node.share() })
     }
 
     /// Moves past instances until one has finalizers, and with `is_finalized` past the newest

@@ -4,14 +4,15 @@
 //! 2. A step's maker makes the type `shape`.
 //! 3. A step's `cell` is the offset of one of `cells`. Apart from [`EMPTY`], no two share one.
 
-use super::cells::OnceCell;
 use super::fresh::Pack;
 use super::maker::{Call, Maker};
 use super::node::{Node, Shape, UNBIASED};
+use super::once_cell::OnceCell;
+use super::operands::Operand;
 use super::program::Program;
 use super::recipe::Recipe;
 use super::room::{Home, Room};
-use super::wires::{self, Checker, Operand, Source, Wire};
+use super::wires::{self, Checker, Source, Wire};
 use crate::key::SlotId;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;

@@ -6,8 +6,9 @@
 
 use super::fresh::NotOwned;
 use super::node::{Node, Shape, View};
+use super::operands::{Operand, Operands};
 use super::pointers::Dep;
-use super::wires::{Operand, Operands, Source};
+use super::wires::Source;
 use crate::error::BoxError;
 use crate::key::How;
 use std::any::TypeId;
@@ -262,7 +263,7 @@ pub(super) unsafe fn all<M: Take>(operands: &[Operand]) -> Result<M::Output, Box
     let mut from = Operands(operands);
     // SAFETY: the caller's promise.
     let taken = unsafe { M::take(&mut from) };
-    if let Ok(_) = &taken {
+    if taken.is_ok() {
         std::mem::forget(from);
     }
     taken

@@ -8,15 +8,16 @@
 //! 3. A node is a share, except that one for `How::Arc` or `How::Clone` may be borrowed.
 //! 4. A wire's `cell` is [`EMPTY`] unless its operand is a share of the node in that cell.
 
-use super::node::{Header, Node, NodeRef, Shape};
+use super::cast::Cast;
+use super::node::{Node, Shape};
+use super::operands::{CONSTANT, Operand};
 use super::table::EMPTY;
-use super::take::{self, IN_ARC, Take, Wants};
-use crate::error::{BoxError, contain};
+use super::take::{self, Take, Wants};
+use crate::error::BoxError;
 use crate::key::{How, SlotId};
 use std::any::TypeId;
-use std::marker::PhantomData;
-use std::mem::{self, MaybeUninit};
-use std::ptr::{self, NonNull};
+use std::mem::MaybeUninit;
+use std::ptr;
 use std::slice;
 use std::sync::Arc;
 
@@ -31,67 +32,6 @@ pub(crate) enum Source {
     Names(Box<[Arc<str>]>),
     /// Applies to the next source, which is a cell.
     Cast(Box<Cast>),
-}
-
-/// Shows a service as a trait object.
-#[derive(Clone, Copy)]
-pub(crate) struct Cast {
-    from: &'static Shape,
-    to: &'static Shape,
-    /// A `fn(&T) -> &I`, and a `fn(Arc<T>) -> Arc<I>`.
-    functions: [fn(); 2],
-    /// A [`Caller`] for each of those, which gives a `NonNull<I>` or an `Arc<I>`.
-    callers: [fn(); 2],
-}
-
-/// Calls one of a cast's functions on a node.
-type Caller<R> = unsafe fn(NodeRef<'_>, fn()) -> R;
-
-impl Cast {
-    pub(crate) fn new<T: ?Sized + 'static, I: ?Sized + 'static>(
-        view: fn(&T) -> &I,
-        arc: fn(Arc<T>) -> Arc<I>,
-    ) -> Self {
-        // SAFETY: each function is only called after it has been given its type back. `view` and
-        // `arc` below promise the rest.
-        unsafe {
-            Self {
-                from: Shape::of::<T>(),
-                to: Shape::of::<I>(),
-                functions: [
-                    mem::transmute::<fn(&T) -> &I, fn()>(view),
-                    mem::transmute::<fn(Arc<T>) -> Arc<I>, fn()>(arc),
-                ],
-                callers: [
-                    mem::transmute::<Caller<NonNull<I>>, fn()>(|node, cast| {
-                        mem::transmute::<fn(), fn(&T) -> &I>(cast)(node.view::<T>().as_ref()).into()
-                    }),
-                    mem::transmute::<Caller<Arc<I>>, fn()>(|node, cast| {
-                        let service = node.arc::<Arc<T>>().expect(IN_ARC).clone();
-                        mem::transmute::<fn(), fn(Arc<T>) -> Arc<I>>(cast)(service)
-                    }),
-                ],
-            }
-        }
-    }
-
-    /// # Safety
-    /// This casts from the node's type to `I`.
-    #[inline(always)]
-    pub(super) unsafe fn view<I: ?Sized>(&self, node: NodeRef<'_>) -> NonNull<I> {
-        // SAFETY: the caller's promise.
-        unsafe {
-            mem::transmute::<fn(), Caller<NonNull<I>>>(self.callers[0])(node, self.functions[0])
-        }
-    }
-
-    /// # Safety
-    /// As for [`view`](Self::view).
-    #[inline(always)]
-    pub(super) unsafe fn arc<I: ?Sized>(&self, node: NodeRef<'_>) -> Arc<I> {
-        // SAFETY: the caller's promise.
-        unsafe { mem::transmute::<fn(), Caller<Arc<I>>>(self.callers[1])(node, self.functions[1]) }
-    }
 }
 
 pub(super) struct Wire {
@@ -298,106 +238,5 @@ impl Marker {
 
     pub(crate) fn wants(&self) -> &'static Wants {
         self.wants
-    }
-}
-
-/// The operand points to a [`Source`].
-const CONSTANT: usize = 1;
-pub(super) const BORROWED: usize = 2;
-
-/// A share of a node, or with a tag a borrowed node or a constant. Null means absent.
-#[derive(Clone, Copy)]
-#[repr(transparent)]
-pub(crate) struct Operand(pub(super) *mut Header);
-
-// SAFETY: outside this module an operand can only be stored. Reading one is `unsafe`.
-unsafe impl Send for Operand {}
-// SAFETY: as above.
-unsafe impl Sync for Operand {}
-
-/// Each method needs an operand that is a node, and that has not been given up.
-impl Operand {
-    /// It must be a share.
-    #[inline(always)]
-    pub(super) unsafe fn counted<'a>(self) -> NodeRef<'a> {
-        // SAFETY: the caller's promise.
-        NodeRef(unsafe { NonNull::new_unchecked(self.0) }, PhantomData)
-    }
-
-    #[inline(always)]
-    pub(super) unsafe fn borrowed<'a>(self) -> NodeRef<'a> {
-        // SAFETY: the caller's promise.
-        unsafe { Self(self.0.map_addr(|at| at & !BORROWED)).counted() }
-    }
-
-    /// It must be a share.
-    #[inline(always)]
-    pub(super) unsafe fn into_node(self) -> Node {
-        // SAFETY: the caller's promise.
-        Node(unsafe { NonNull::new_unchecked(self.0) })
-    }
-
-    #[inline]
-    pub(super) unsafe fn into_share(self) -> Node {
-        // SAFETY: the caller's promise.
-        unsafe {
-            if self.0.addr() & BORROWED == 0 { self.into_node() } else { self.borrowed().share() }
-        }
-    }
-
-    /// Shows the node to `work`, and then gives it up.
-    #[inline(always)]
-    pub(super) unsafe fn lend<R>(self, work: impl FnOnce(NodeRef<'_>) -> R) -> R {
-        // SAFETY: the caller's promise.
-        unsafe {
-            let share = (self.0.addr() & BORROWED == 0).then(|| self.into_node());
-            let result = work(self.borrowed());
-            // Before the return, which would leak `result` if this panicked.
-            drop(share);
-            result
-        }
-    }
-}
-
-/// The operands that a constructor's parameters have yet to take. It owns their shares.
-#[allow(missing_debug_implementations)]
-pub struct Operands<'a>(pub(super) &'a [Operand]);
-
-/// Each method needs an operand to be left.
-impl<'a> Operands<'a> {
-    #[inline(always)]
-    pub(super) unsafe fn next(&mut self) -> Operand {
-        // SAFETY: the caller's promise.
-        unsafe {
-            let first = *self.0.as_ptr();
-            self.0 = slice::from_raw_parts(self.0.as_ptr().add(1), self.0.len() - 1);
-            first
-        }
-    }
-
-    /// Takes the next operand if it is a constant.
-    #[inline(always)]
-    pub(super) unsafe fn constant(&mut self) -> Option<&'a Source> {
-        // SAFETY: the caller's promise. The wires outlive their operands.
-        unsafe {
-            let is_constant = (*self.0.as_ptr()).0.addr() & CONSTANT != 0;
-            is_constant.then(|| &*self.next().0.map_addr(|at| at - CONSTANT).cast::<Source>())
-        }
-    }
-
-    /// Takes the next operand if it is absent.
-    #[inline(always)]
-    pub(super) unsafe fn skip_absent(&mut self) -> bool {
-        // SAFETY: the caller's promise.
-        unsafe { (*self.0.as_ptr()).0.is_null().then(|| self.next()).is_some() }
-    }
-}
-
-impl Drop for Operands<'_> {
-    #[cold]
-    fn drop(&mut self) {
-        for operand in self.0.iter().filter(|it| it.0.addr() & (CONSTANT | BORROWED) == 0) {
-            contain(|| drop(NonNull::new(operand.0).map(Node)));
-        }
     }
 }

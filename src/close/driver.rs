@@ -92,7 +92,9 @@ impl Close {
 
     /// Adds a failure that is no reason for the finalizers to hear another outcome.
     pub(super) fn report(&mut self, failure: CloseFailure) {
-        self.frame.as_mut().map(|frame| frame.cursor.failures.push(failure));
+        if let Some(frame) = self.frame.as_mut() {
+            frame.cursor.failures.push(failure)
+        }
         self.collect_failures();
     }
 
@@ -212,7 +214,9 @@ impl Close {
         if let Some(rare) = &mut *self.rare {
             (*self.frame, rare.children) =
                 rare.outer.pop().map_or((None, None), |it| (Some(it.0), it.1));
-            self.frame.as_mut().filter(|_| has_failed).map(|outer| outer.cursor.spoil());
+            if let Some(outer) = self.frame.as_mut().filter(|_| has_failed) {
+                outer.cursor.spoil()
+            }
         }
     }
 
@@ -224,7 +228,10 @@ impl Close {
         let own = rare.own_failures.get_or_insert_with(|| mem::take(&mut failures));
         if let Some((root, span)) = &rare.root {
             let own = if is_for_hook { mem::take(own) } else { Vec::new() };
-            span.in_scope(|| [own, failures].map(|failures| root.hooks.report_failures(failures)));
+            span.in_scope(|| {
+                root.hooks.report_failures(own);
+                root.hooks.report_failures(failures);
+            });
             // The last container may have gone meanwhile, and looked for parked work too early.
             if root.is_unowned() {
                 rare.unblocked.append(&mut rare.deferred);
@@ -323,7 +330,9 @@ impl Close {
 pub(super) fn take_parked(owner: &Owner) -> Option<Option<Box<Frame>>> {
     let mut parked = owner.with_ledger(|ledger| ledger.parked.take())?;
     // Those failures have been handed to someone else.
-    parked.as_mut().map(|frame| frame.cursor.has_failed = false);
+    if let Some(frame) = &mut parked {
+        frame.cursor.has_failed = false;
+    }
     Some(parked)
 }
 

@@ -58,7 +58,7 @@ impl Close {
             self.tell(root.child_closed(entry));
             self.rare().unblocked.extend(drain);
         }
-        signal.map(|signal| self.rare().signals.push(signal));
+        self.tell(Wakeups { signal, unblocked: None });
     }
 
     #[inline(always)]
@@ -67,7 +67,9 @@ impl Close {
         let ledger = &mut guard.ledger;
         let _link = ledger.remove_child(entry);
         if ledger.is_watched {
-            ledger.parked.as_mut().filter(|_| spoils_it).map(|parked| parked.cursor.spoil());
+            if let Some(parked) = ledger.parked.as_mut().filter(|_| spoils_it) {
+                parked.cursor.spoil()
+            }
             let wakeups = ledger.wakeups(|| Owner::Scope(parent.clone()));
             drop(guard);
             self.tell(wakeups);
@@ -75,6 +77,10 @@ impl Close {
     }
 
     #[cold]
+    #[expect(
+        clippy::boxed_local,
+        reason = "unboxing would be inlined into the close of every scope"
+    )]
     fn finish_singletons(&mut self, frame: Box<Frame>) {
         let Frame { instances, cursor, .. } = *frame;
         let Instances::Singletons(stack) = instances else { unreachable!("the close has started") };
@@ -91,7 +97,7 @@ impl Close {
             }
         };
         contain(|| drop(closer));
-        signal.map(|signal| self.rare().signals.push(signal));
+        self.tell(Wakeups { signal, unblocked: None });
         while_closing(|| drop(stack));
         self.go_out(cursor.has_failed);
     }

@@ -82,7 +82,9 @@ impl Close {
         let since = *rare.waiting_since.get_or_insert_with(Instant::now);
         ready!(rare.alarm.poll(deadline.max(since), PATIENCE, waker));
         rare.has_lost_patience = true;
-        self.frame.as_mut().map(|frame| frame.cursor.fail(CloseFailure::unfinished()));
+        if let Some(frame) = self.frame.as_mut() {
+            frame.cursor.fail(CloseFailure::unfinished())
+        }
         self.collect_failures();
         Poll::Ready(())
     }
@@ -124,7 +126,9 @@ impl Close {
             Instances::Blocked(scope) => {
                 let kept = mem::take(&mut Guard::new(&*scope).kept);
                 let kept = kept.iter().filter_map(|kept| kept.upgrade()?.sever()).collect();
-                scope.context().inspect(|singletons| singletons.root().release(kept));
+                if let Some(singletons) = scope.context() {
+                    singletons.root().release(kept);
+                }
                 Instances::Scope(Guard::new(scope).into_stack())
             }
             Instances::Singletons(mut stack) => {

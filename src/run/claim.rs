@@ -102,8 +102,12 @@ pub(super) fn end<R>(
     }
     let Some(cells) = site.scope else {
         let mut books = site.singletons.root().books.lock();
-        kept.map(|fresh| site.singletons.keep(&mut books, fresh.into_node(slot)));
-        site.singletons.cell(slot).inspect(|cell| _ = cell.set_claimed(&mut books, false));
+        if let Some(fresh) = kept {
+            site.singletons.keep(&mut books, fresh.into_node(slot))
+        }
+        if let Some(cell) = site.singletons.cell(slot) {
+            cell.set_claimed(&mut books, false);
+        }
         let settled = settle(Some(&mut books.ledger), loose);
         let wakeups = count_out(site, &mut books.ledger);
         drop(books);

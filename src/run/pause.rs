@@ -158,7 +158,9 @@ fn put_back(site: Site<'_>, (ticket, job): (usize, Job), mut waker: Option<Waker
         (None, polled_at.zip(ledger.waiting()))
     });
     contain(|| drop(waker));
-    cancelled.map(|(job, _)| abort(site, job));
+    if let Some((job, _)) = cancelled {
+        abort(site, job)
+    }
     // Whoever was woken during the poll found nothing to take up.
     if let Some((polled_at, signal)) = shared
         && polled_at != Some(signal.wakes())
@@ -174,7 +176,9 @@ pub(super) fn cancel(site: Site<'_>, ticket: usize) {
         // Otherwise whoever is polling it will find the mark.
         (paused.has_job() || paused.outcome.is_some()).then(|| ledger.paused.remove(ticket))
     });
-    entry.and_then(|mut paused| paused.take_job()).map(|job| abort(site, job));
+    if let Some(job) = entry.and_then(|mut paused| paused.take_job()) {
+        abort(site, job)
+    }
 }
 
 /// What a waiter takes from the ledger in order to poll someone else's job.
@@ -189,7 +193,9 @@ impl Assist {
     fn new(ticket: usize, paused: &mut Paused, wakes: u64) -> Self {
         paused.is_shared = true;
         let job = (paused.polled_at != Some(wakes)).then(|| paused.take_job()).flatten();
-        job.as_ref().inspect(|_| paused.polled_at = Some(wakes));
+        if job.is_some() {
+            paused.polled_at = Some(wakes);
+        }
         Self { job: job.map(|job| (ticket, job)), waker: paused.waker.take() }
     }
 
@@ -253,7 +259,9 @@ pub(super) fn wait_for(
         let (ticket, paused) = entries.find(|(_, it)| it.cell() == cell && it.outcome.is_none())?;
         Some(Assist::new(ticket, paused, wakes))
     });
-    assist.map(|assist| assist.poll(site, &signal));
+    if let Some(assist) = assist {
+        assist.poll(site, &signal)
+    }
     state::wake_pending(false);
     Poll::Pending
 }

@@ -145,8 +145,10 @@ impl Run {
         if let Some((slot, ticket)) = self.paused.take() {
             pause::cancel(site.builder_of(slot), ticket);
         }
-        if let Some((scope, mut run)) = self.rare.take().and_then(|rare| rare.outermost) {
-            Site::even_if_closing(&scope).inspect(|&site| run.cancel(site));
+        if let Some((scope, mut run)) = self.rare.take().and_then(|rare| rare.outermost)
+            && let Some(site) = Site::even_if_closing(&scope)
+        {
+            run.cancel(site);
         }
     }
 

@@ -41,8 +41,11 @@ const MAX_IDLE: usize = 1024;
 /// The longest list that is worth keeping.
 const MAX_IDLE_LENGTH: usize = 1024;
 
+/// A job holds one of these, and so stays three words long.
+type Boxed = Box<Scratch>;
+
 per_thread! {
-    static IDLE: RefCell<Vec<Box<Scratch>>> = RefCell::new(Vec::new());
+    static IDLE: RefCell<Vec<Boxed>> = RefCell::new(Vec::new());
 }
 
 impl Scratch {

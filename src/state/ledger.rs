@@ -125,8 +125,12 @@ pub(crate) struct Wakeups {
 
 impl Wakeups {
     pub(crate) fn deliver(self, root: &Root) {
-        self.signal.inspect(|signal| signal.notify());
-        self.unblocked.map(root.closers.resume);
+        if let Some(signal) = self.signal {
+            signal.notify();
+        }
+        if let Some(owner) = self.unblocked {
+            (root.closers.resume)(owner);
+        }
     }
 }
 
@@ -158,6 +162,8 @@ impl Owner {
 
     /// Has `waker` woken by the next change to the ledger. Look at the ledger only after this.
     pub(crate) fn watch(&self, waker: &Waker) {
-        self.with_ledger(Ledger::signal).inspect(|signal| _ = signal.enlist(waker));
+        if let Some(signal) = self.with_ledger(Ledger::signal) {
+            signal.enlist(waker);
+        }
     }
 }

@@ -25,7 +25,9 @@ per_thread! {
 
 impl Drop for Spare {
     fn drop(&mut self) {
-        self.0.take().map(enqueue);
+        if let Some(a) = self.0.take() {
+            enqueue(a)
+        }
     }
 }
 

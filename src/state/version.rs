@@ -117,7 +117,9 @@ pub(crate) struct VersionPin(Singletons);
 
 impl Drop for VersionPin {
     fn drop(&mut self) {
-        self.leave().map(self.0.root().closers.resume);
+        if let Some(drain) = self.leave() {
+            (self.0.root().closers.resume)(drain);
+        }
     }
 }
 

@@ -40,11 +40,11 @@ allocations_per_request! {
     a_child_scope_allocates_nothing: child => 0,
     a_lazy_dependency_allocates_nothing: lazy => 0,
     names_and_options_allocate_nothing: names => 0,
-    a_decorator_allocates_nothing: decorator => 0,
     transients_by_dep_allocate_nothing: transients_by_dep => 0,
     transients_by_value_allocate_nothing: transients_by_value => 0,
     several_gets_allocate_nothing: several_gets => 0,
     a_list_allocates_only_its_vec: list => 1,
+    a_decorator_allocates_only_the_arc_that_its_result_is_kept_in: decorator => 1,
     a_decorator_of_a_trait_allocates_only_the_arc_it_returns: trait_decorator => 1,
 }
 
