@@ -117,3 +117,16 @@ fn the_signal_its_wait_and_the_error_cross_threads() {
     error::<RunError>();
     std::thread::spawn(|| block_on(wait)).join().unwrap();
 }
+
+#[test]
+fn run_reports_the_warnings_and_goes_on() {
+    let (mut services, log) = application();
+    services.singleton(|| std::future::ready(7_u8));
+    let container = services.build().unwrap();
+    let warning = container.graph().warnings()[0].to_string();
+    let stop = Gate::new();
+    let running = Task::stalled(container.run(stop.opened(), FOREVER));
+    assert_eq!(log.reported_text(), warning);
+    stop.open();
+    running.finish().unwrap();
+}
