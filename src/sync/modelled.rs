@@ -9,7 +9,7 @@ use std::ops::{BitAnd, BitOr, Deref};
 use std::sync::Arc;
 
 pub(crate) use loom::cell::UnsafeCell;
-pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
+pub(crate) use loom::sync::atomic::{AtomicPtr, AtomicUsize};
 pub(crate) use loom::sync::{Condvar, Mutex as RawMutex, MutexGuard};
 
 /// An exchange, because loom does not see the standard `Arc` that has made it unshared.
@@ -21,10 +21,36 @@ pub(crate) fn back_off(_attempt: u32) {
     loom::thread::yield_now();
 }
 
+/// loom's atomic, except that an exchange which changes nothing writes nothing.
+///
+/// loom leaves such a write unordered with a store that races it, where hardware keeps an exchange
+/// next to the value that it read. A failed try at a lock could then undo the holder's release.
+pub(crate) struct AtomicBool(loom::sync::atomic::AtomicBool);
+
+impl AtomicBool {
+    #[track_caller]
+    pub(crate) fn new(value: bool) -> Self {
+        Self(loom::sync::atomic::AtomicBool::new(value))
+    }
+
+    #[track_caller]
+    pub(crate) fn swap(&self, value: bool, order: Ordering) -> bool {
+        self.0.compare_exchange(!value, value, order, Ordering::Relaxed).unwrap_or(value)
+    }
+}
+
+impl Deref for AtomicBool {
+    type Target = loom::sync::atomic::AtomicBool;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
 /// How often, in one execution, a load of one [`AtomicU64`] may return an outdated value.
 const MAX_STALE_LOADS: usize = 1;
 
-/// loom's atomic with a bound on stale loads. A scope's state word is loaded so often that trying
+/// loom's atomic with a bound on stale loads. A node's bias is loaded so often that trying
 /// every outdated value at every load takes exponential time.
 pub(crate) struct AtomicU64 {
     atomic: loom::sync::atomic::AtomicU64,
