@@ -175,13 +175,14 @@ pub(crate) fn outermost(scope: &ScopeHandle) -> Option<ScopeHandle> {
     }
 }
 
-/// The instance of the nearest ancestor that has one. An error if an ancestor has begun to close.
+/// The instance of the nearest ancestor that has one. An error once a close hides the answer.
 #[inline]
 pub(crate) fn inherited(
     scope: &Guard<Cells<'_, ScopeState>>,
     slot: SlotId,
 ) -> Result<Option<Node>, ()> {
-    let Some((parent, _)) = &scope.parent else { return Ok(None) };
+    // A scope that has closed no longer knows whether it had a parent.
+    let Some((parent, _)) = &scope.parent else { return scope.is_open().then_some(None).ok_or(()) };
     let mut further: Option<ScopeLink> = None;
     loop {
         let ancestor = further.as_ref().unwrap_or(parent).lock().filter(Guard::is_open).ok_or(())?;
