@@ -48,6 +48,9 @@ fn any_sequence_of_operations_keeps_identity_order_and_memory() {
     assert!(reached(|tally| tally.cancelled), "no constructor was cancelled");
     assert!(reached(|tally| tally.deferred), "no finalizer waited for a spawner");
     assert!(reached(|tally| tally.skipped), "no finalizer was skipped");
+    assert!(reached(|tally| tally.spoiled), "no failure stopped a commit");
+    assert!(reached(|tally| tally.spoiled_by_child), "no child's failure stopped a commit");
+    assert!(reached(|tally| tally.already_ended), "no second close was refused");
     assert!(reached(|tally| tally.swap_conflicts), "no swap met another");
 }
 

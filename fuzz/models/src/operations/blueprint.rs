@@ -17,6 +17,9 @@ pub(super) enum Role {
 pub(super) enum How {
     Share,
     Interface,
+    /// A list of trait objects, which unlike the others is not inside an `Option`.
+    Listed,
+    Argument,
     Owned,
     Lazy,
     Factory,
@@ -34,6 +37,8 @@ pub(super) struct Spec {
     pub(super) role: Role,
     pub(super) constructor: Style,
     pub(super) finalizers: Vec<Style>,
+    /// Its finalizers take the `Ending`.
+    pub(super) reads_outcome: bool,
     pub(super) is_swappable: bool,
     pub(super) has_interface: bool,
     /// Added with `depends_on`.
@@ -53,9 +58,8 @@ impl Spec {
         self.role == Role::Scoped || (self.role == Role::Transient && !self.finalizers.is_empty())
     }
 
-    pub(super) fn eager_targets(&self) -> impl Iterator<Item = usize> {
-        let is_eager = |how| !matches!(how, How::Lazy | How::Factory);
-        self.edges.iter().filter_map(move |&(target, how)| is_eager(how).then_some(target))
+    pub(super) fn eager_edges(&self) -> impl Iterator<Item = (usize, How)> {
+        self.edges.iter().copied().filter(|(_, how)| !matches!(how, How::Lazy | How::Factory))
     }
 
     fn has_constructor(&self) -> bool {
@@ -85,6 +89,7 @@ pub(super) fn generate(choices: &mut Choices<'_>) -> Vec<Spec> {
             role,
             constructor: Style::Sync,
             finalizers: (0..finalizers).map(|_| style(choices)).collect(),
+            reads_outcome: finalizers > 0 && !choices.one_in(4),
             is_swappable: choices.one_in(2),
             has_interface: role != Role::Absent && choices.one_in(2),
             arguments: Vec::new(),
@@ -114,9 +119,10 @@ fn is_present(spec: &Spec) -> bool {
 fn link(specs: &mut [Spec]) {
     for service in 0..SERVICES {
         let parameters = KINDS[service].parameters.iter().copied().filter(|&(target, how)| {
-            is_present(&specs[target]) && (how != How::Interface || specs[target].has_interface)
+            let is_direct = !matches!(how, How::Interface | How::Listed);
+            is_present(&specs[target]) && (is_direct || specs[target].has_interface)
         });
-        let arguments = specs[service].arguments.iter().map(|&target| (target, How::Share));
+        let arguments = specs[service].arguments.iter().map(|&target| (target, How::Argument));
         if specs[service].has_constructor() {
             specs[service].edges = parameters.chain(arguments).collect();
         }

@@ -115,10 +115,10 @@ impl Core {
         Ok(self)
     }
 
-    pub(super) fn begin_finalizer(&self, turn: usize, ending: Ending) -> RunningFinalizer {
+    pub(super) fn begin_finalizer(&self, turn: usize, ending: Option<Ending>) -> RunningFinalizer {
         self.touch();
-        self.world.model().finalizer_began(self.id, turn, ending.outcome());
-        RunningFinalizer { world: self.world.clone(), id: self.id }
+        self.world.model().finalizer_began(self.id, turn, ending.map(|it| it.outcome()));
+        RunningFinalizer { world: self.world.clone(), id: self.id, has_ended: false }
     }
 
     /// Reads the memory of this instance and of those it holds.
@@ -141,10 +141,12 @@ impl Drop for Core {
 pub(super) struct RunningFinalizer {
     world: Arc<World>,
     id: Id,
+    has_ended: bool,
 }
 
 impl RunningFinalizer {
-    pub(super) fn finish(self) -> Result<(), Planted> {
+    pub(super) fn finish(mut self) -> Result<(), Planted> {
+        self.has_ended = true;
         self.world.model().tally.finalizers_run += 1;
         self.world.meet_fate(self.id, true)
     }
@@ -152,6 +154,10 @@ impl RunningFinalizer {
 
 impl Drop for RunningFinalizer {
     fn drop(&mut self) {
-        self.world.model().instances[self.id].is_finalizing = false;
+        let mut model = self.world.model();
+        model.instances[self.id].is_finalizing = false;
+        if !self.has_ended {
+            model.finalizer_failed(self.id);
+        }
     }
 }

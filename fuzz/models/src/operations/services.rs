@@ -125,7 +125,7 @@ pub(super) static KINDS: [Kind; SERVICES] = kinds! {
     0: []
     1: [a: Later<3> => Lazy 3]
     2: [a: Maybe<0> => Share 0]
-    3: [a: Option<Arc<Service<1>>> => Share 1, b: Vec<Dep<dyn Face<2>>> => Interface 2]
+    3: [a: Option<Arc<Service<1>>> => Share 1, b: Vec<Dep<dyn Face<2>>> => Listed 2]
     4: [a: Maybe<3> => Share 3, b: Maker<5> => Factory 5]
     5: [a: Maybe<0> => Share 0]
     6: [a: Maybe<4> => Share 4, b: Later<9> => Lazy 9]
@@ -214,18 +214,26 @@ fn register<const N: usize, P: Param>(
         registration = registration.depends_on(Key::of::<Tag>());
     }
     for (turn, &style) in spec.finalizers.iter().enumerate() {
-        registration = match style {
-            Style::Sync => registration.finalizer_with(move |service, ending| {
-                service.core().begin_finalizer(turn, ending).finish()
-            }),
-            Style::Async(pauses) => registration.async_finalizer_with(move |service, ending| {
-                let running = service.core().begin_finalizer(turn, ending);
-                async move {
-                    service.core().world.pause(pauses).await;
-                    service.core().touch();
-                    running.finish()
-                }
-            }),
+        let now = move |service: &Service<N>, ending| {
+            service.core().begin_finalizer(turn, ending).finish()
+        };
+        let later = move |service: Dep<Service<N>>, ending, pauses| {
+            let running = service.core().begin_finalizer(turn, ending);
+            async move {
+                service.core().world.pause(pauses).await;
+                service.core().touch();
+                running.finish()
+            }
+        };
+        registration = match (style, spec.reads_outcome) {
+            (Style::Sync, false) => registration.finalizer(move |it| now(it, None)),
+            (Style::Sync, true) => registration.finalizer_with(move |it, end| now(it, Some(end))),
+            (Style::Async(pauses), false) => {
+                registration.async_finalizer(move |it| later(it, None, pauses))
+            }
+            (Style::Async(pauses), true) => {
+                registration.async_finalizer_with(move |it, end| later(it, Some(end), pauses))
+            }
         };
     }
     if spec.is_swappable {

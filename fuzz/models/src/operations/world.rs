@@ -4,7 +4,7 @@ use super::blueprint::Spec;
 use super::instance::Core;
 use super::model::{Id, Model, Owner};
 use super::services::Source;
-use slotwire::{CloseError, Container, Outcome, Scope};
+use slotwire::{CloseError, CloseFailureKind, Container, Outcome, Scope};
 use std::collections::VecDeque;
 use std::fmt;
 use std::future::poll_fn;
@@ -169,23 +169,26 @@ impl Tracked {
     }
 
     pub(super) fn close(self, outcome: Outcome) {
-        let (world, inner, open) = self.begin_close(outcome);
+        let (world, inner, expected) = self.begin_close(outcome);
         let result = match inner {
             Inner::Container(container) => container.close_with(outcome),
             Inner::Scope(scope) => scope.close_with(outcome).map(|()| 0),
         };
-        check_open_scopes(&world, result, open);
+        expected.check(&world, result);
     }
 
     pub(super) async fn close_async(self, outcome: Outcome) {
         let owner = self.owner();
         let is_first = self.world().model().is_open(owner);
-        let (world, inner, open) = self.begin_close(outcome);
+        let (world, inner, expected) = self.begin_close(outcome);
         let result = match inner {
             Inner::Container(container) => container.close_async_with(outcome).await,
             Inner::Scope(scope) => scope.close_async_with(outcome).await.map(|()| 0),
         };
-        check_open_scopes(&world, result, open);
+        if is_first && result.is_ok() {
+            world.model().close_succeeded(owner);
+        }
+        expected.check(&world, result);
         if is_first {
             world.model().close_awaited(owner);
         }
@@ -206,23 +209,37 @@ impl Tracked {
             }
             shutdown.as_mut().poll(cx)
         });
-        check_open_scopes(&world, result.await, 0);
+        Expected::OpenScopes(0).check(&world, result.await);
     }
 
-    /// Also returns how many open scopes the close should report.
-    fn begin_close(self, outcome: Outcome) -> (Arc<World>, Inner, usize) {
+    fn begin_close(self, outcome: Outcome) -> (Arc<World>, Inner, Expected) {
         let (world, owner) = (self.world().clone(), self.owner());
         let open = if owner == Owner::Container { world.model().open_scopes() } else { 0 };
+        let is_refused = world.model().refuses_close(owner, outcome);
+        let expected = if is_refused { Expected::AlreadyEnded } else { Expected::OpenScopes(open) };
         world.model().close(owner, outcome);
         drop(self.count);
-        (world, self.inner, open)
+        (world, self.inner, expected)
     }
 }
 
-fn check_open_scopes(world: &World, result: Result<usize, CloseError>, expected: usize) {
-    let open = result.as_ref().map_or_else(CloseError::open_scopes, |&open| open);
-    if let Err(error) = result {
-        world.model().close_failed(&error);
+/// What a close must report, apart from the failures of finalizers.
+enum Expected {
+    OpenScopes(usize),
+    AlreadyEnded,
+}
+
+impl Expected {
+    fn check(self, world: &World, result: Result<usize, CloseError>) {
+        let Self::OpenScopes(expected) = self else {
+            let error = result.expect_err("a close passed for a success after a rollback");
+            let kinds: Vec<_> = error.failures().iter().map(|failure| failure.kind()).collect();
+            return assert_eq!(kinds, [CloseFailureKind::AlreadyEnded]);
+        };
+        let open = result.as_ref().map_or_else(CloseError::open_scopes, |&open| open);
+        if let Err(error) = result {
+            world.model().close_failed(&error);
+        }
+        assert_eq!(open, expected, "the number of scopes that were open at the close");
     }
-    assert_eq!(open, expected, "the number of scopes that were open at the close");
 }

@@ -8,6 +8,9 @@ use std::error::Error;
 
 impl Model {
     pub(crate) fn close(&mut self, owner: Owner, outcome: Outcome) {
+        if self.is_open(owner) {
+            self.owner_mut(owner).hearing.closer = Some(self.acting);
+        }
         self.owner_mut(owner).ended.get_or_insert(outcome);
         for scope in 0..self.scopes.len() {
             if self.is_within(Home::Scope(scope), owner) {
@@ -24,7 +27,7 @@ impl Model {
     }
 
     /// Whether closing `owner` finalizes what lives in `home`.
-    fn is_within(&self, home: Home, owner: Owner) -> bool {
+    pub(super) fn is_within(&self, home: Home, owner: Owner) -> bool {
         match (home, owner) {
             (Home::Scope(scope), Owner::Scope(outer)) => self.lineage(scope).any(|at| at == outer),
             _ => owner == Owner::Container && home != Home::Nowhere,
@@ -50,7 +53,7 @@ impl Model {
         instances.find(|&(id, instance)| self.is_unfinished(instance) && matches(id, instance))
     }
 
-    fn version_has(&self, version: usize, cell: usize) -> bool {
+    pub(super) fn version_has(&self, version: usize, cell: usize) -> bool {
         self.versions[version].contains(&cell)
     }
 
@@ -89,7 +92,7 @@ impl Model {
             }
     }
 
-    pub(crate) fn finalizer_began(&mut self, id: Id, turn: usize, outcome: Outcome) {
+    pub(crate) fn finalizer_began(&mut self, id: Id, turn: usize, outcome: Option<Outcome>) {
         self.advance_swap();
         let instance = &self.instances[id];
         let passed = self.specs[instance.service].finalizers.get(instance.next_finalizer..turn);
@@ -102,15 +105,11 @@ impl Model {
             self.find_unfinished(|at, other| at != id && self.comes_first(other, id, instance));
         require!(self, first.is_none(), "{id}: {instance:?} is finalized before {first:?}");
 
-        let is_told_right = match instance.home {
-            Home::Nowhere => false,
-            Home::Scope(scope) => self.scopes[scope].ended == Some(outcome),
-            Home::Cell(cell) => {
-                let is_current = self.version_has(self.container.version, cell);
-                self.container.ended == Some(outcome) || !is_current && outcome == Outcome::Success
-            }
-        };
-        require!(self, is_told_right, "{id} should not be finalized as {outcome:?}: {instance:?}");
+        require!(self, instance.home != Home::Nowhere, "{id} has no owner to finalize it");
+        self.note_skips(id, turn);
+        if let Some(outcome) = outcome {
+            self.finalizer_heard(id, outcome);
+        }
         let instance = &mut self.instances[id];
         (instance.next_finalizer, instance.is_finalizing) = (turn + 1, true);
     }
@@ -127,6 +126,9 @@ impl Model {
     }
 
     pub(crate) fn fault_planted(&mut self, id: Id, is_finalizer: bool, is_panic: bool) {
+        if is_finalizer {
+            self.finalizer_failed(id);
+        }
         match (is_finalizer, is_panic) {
             (false, _) => self.instances[id].has_fault = true,
             (true, false) => self.unreported_errors.push(id),

@@ -14,11 +14,13 @@ macro_rules! require {
 }
 
 mod closing;
+mod outcomes;
 mod resolving;
 mod swapping;
 
 use super::blueprint::Spec;
 use super::services::SERVICES;
+use outcomes::Hearing;
 pub(super) use resolving::Request;
 use slotwire::Outcome;
 use std::cell::OnceCell;
@@ -59,6 +61,8 @@ pub(super) struct Instance {
     /// Where its `Lazy` and `Factory` parameters resolve, if that is known.
     site: Option<Site>,
     dependencies: Vec<Id>,
+    /// When its constructor began.
+    began: usize,
     /// When its constructor ended. Zero for values that were there from the start.
     born: Option<usize>,
     has_fault: bool,
@@ -79,6 +83,7 @@ impl Instance {
 pub(super) struct OwnerState {
     pub(super) clones: usize,
     ended: Option<Outcome>,
+    hearing: Hearing,
     parent: Option<usize>,
     version: usize,
     is_tagged: bool,
@@ -114,6 +119,12 @@ pub struct Tally {
     pub deferred: usize,
     /// Async finalizers that were reported as never to finish.
     pub skipped: usize,
+    /// Finalizers that heard `Failure` because one of their own scope had failed.
+    pub spoiled: usize,
+    /// Those that heard it only because one of a descendant had.
+    pub spoiled_by_child: usize,
+    /// Second closes that were refused a success.
+    pub already_ended: usize,
     /// Swaps that were published.
     pub swaps: usize,
     /// Checked swaps that started again because another came first.
@@ -219,6 +230,7 @@ impl Model {
             home,
             site: None,
             dependencies: Vec::new(),
+            began: self.clock,
             born: None,
             has_fault: false,
             is_delivered: false,

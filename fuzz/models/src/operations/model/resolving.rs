@@ -1,7 +1,7 @@
 //! Identity, construction exactly once, and a true reason behind each error.
 
 use super::{Home, Id, Model, Owner, Site};
-use crate::operations::blueprint::{Role, Style};
+use crate::operations::blueprint::{How, Role, Style};
 use crate::operations::world::Planted;
 use slotwire::{ResolveError, ResolveErrorKind as Kind};
 use std::error::Error;
@@ -99,11 +99,36 @@ impl Model {
 
     fn deliver_dependencies(&mut self, site: Site, id: Id) {
         let given = self.instances[id].dependencies.clone();
-        let wanted: Vec<usize> = self.specs[self.instances[id].service].eager_targets().collect();
+        let (service, began) = (self.instances[id].service, self.gathering_began(id));
+        let is_wanted = |&edge: &(usize, How)| {
+            let is_given = given.iter().any(|&it| self.instances[it].service == edge.0);
+            !self.is_optional(edge) || is_given || self.had_input(site, edge.0, began)
+        };
+        let edges = self.specs[service].eager_edges().filter(is_wanted);
+        let wanted: Vec<usize> = edges.map(|(target, _)| target).collect();
         require!(self, given.len() == wanted.len(), "{id} got {given:?} for {wanted:?}");
         for (service, dependency) in wanted.into_iter().zip(given) {
             self.deliver(site, service, dependency);
         }
+    }
+
+    /// Whether the parameter is `None` in a scope that lacks the input.
+    fn is_optional(&self, (target, how): (usize, How)) -> bool {
+        self.specs[target].role == Role::Input && matches!(how, How::Share | How::Interface)
+    }
+
+    /// An input that comes while the instance's transients are being made may be too late for it.
+    fn gathering_began(&self, id: Id) -> usize {
+        let is_transient =
+            |&&it: &&Id| self.specs[self.instances[it].service].role == Role::Transient;
+        let transients = self.instances[id].dependencies.iter().filter(is_transient);
+        transients.map(|&it| self.gathering_began(it)).fold(self.instances[id].began, usize::min)
+    }
+
+    fn had_input(&self, site: Site, input: usize, at: usize) -> bool {
+        let Owner::Scope(scope) = site.owner else { return false };
+        let mut provided = self.lineage(scope).filter_map(|scope| self.scopes[scope].cells[input]);
+        provided.any(|id| self.instances[id].born <= Some(at))
     }
 
     fn built(&self, site: Site, service: usize) -> Option<Id> {
@@ -121,9 +146,9 @@ impl Model {
 
     /// Whether making `service` means making one that `matches`.
     fn must_make(&self, site: Site, service: usize, matches: &dyn Fn(usize) -> bool) -> bool {
-        let onward = |target| self.must_make(site, target, matches);
+        let onward = |edge| !self.is_optional(edge) && self.must_make(site, edge.0, matches);
         self.built(site, service).is_none()
-            && (matches(service) || self.specs[service].eager_targets().any(onward))
+            && (matches(service) || self.specs[service].eager_edges().any(onward))
     }
 
     pub(crate) fn refused(&mut self, request: Request, error: &ResolveError) {
