@@ -61,6 +61,8 @@ pub(super) struct Instance {
     /// Where its `Lazy` and `Factory` parameters resolve, if that is known.
     site: Option<Site>,
     dependencies: Vec<Id>,
+    /// When the resolve began that reached it. What wraps an input is chosen from then on.
+    asked: usize,
     /// When its constructor began.
     began: usize,
     /// When its constructor ended. Zero for values that were there from the start.
@@ -101,6 +103,7 @@ struct Cell {
 #[derive(Default)]
 struct Actor {
     version: usize,
+    asked: usize,
     candidate: Option<Candidate>,
 }
 
@@ -230,6 +233,7 @@ impl Model {
             home,
             site: None,
             dependencies: Vec::new(),
+            asked: self.actors.get(self.acting).map_or(0, |actor| actor.asked),
             began: self.clock,
             born: None,
             has_fault: false,

@@ -28,6 +28,7 @@ impl Model {
         by_interface: bool,
     ) -> Request {
         self.actors[self.acting].version = site.version;
+        self.actors[self.acting].asked = self.clock;
         let spec = &self.specs[service];
         let refusal = if !self.is_open(site.owner) {
             Some(Kind::Closed)
@@ -102,7 +103,8 @@ impl Model {
         let (service, began) = (self.instances[id].service, self.gathering_began(id));
         let is_wanted = |&edge: &(usize, How)| {
             let is_given = given.iter().any(|&it| self.instances[it].service == edge.0);
-            !self.is_optional(edge) || is_given || self.had_input(site, edge.0, began)
+            let asked = if edge.1 == How::Interface { self.instances[id].asked } else { began };
+            !self.is_optional(edge) || is_given || self.had_input(site, edge.0, asked.min(began))
         };
         let edges = self.specs[service].eager_edges().filter(is_wanted);
         let wanted: Vec<usize> = edges.map(|(target, _)| target).collect();
