@@ -73,7 +73,7 @@ fn call_next<'a>(
         if scratch.pending.is_empty() {
             scratch.pending.push((job.slot, 0, 0));
         }
-        let (slot, start) = gather(site, scratch, job.is_all_given);
+        let (slot, start) = gather(site, scratch, job.is_all_given).ok_or(errors::Hidden)?;
         let (given, operands) = scratch.split(start, table.step(slot).operands());
         let made = run(site, slot, call(site, slot, None, (given, job.is_all_given), operands));
         scratch.given.truncate(start);
@@ -110,8 +110,8 @@ fn run(site: Site<'_>, slot: SlotId, call: Call<'_>) -> (Result<Made, BoxError>,
 }
 
 /// Goes through wires, and down into transients, until some constructor has all that it must be
-/// given. Returns its slot, and where its nodes start.
-fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> (SlotId, usize) {
+/// given. Returns its slot, and where its nodes start. `None` if a close hides an optional input.
+fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> Option<(SlotId, usize)> {
     let plan = site.plan();
     let Scratch { pending, given, .. } = scratch;
     'pending: loop {
@@ -127,13 +127,17 @@ fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> (SlotId,
                     continue 'pending;
                 }
                 Some(edge) if is_all_given || plan.route(edge) == Route::Given => {
-                    plan.optional_input(edge).inspect(|&input| _ = steps::has_input(site, input));
+                    if let Some(input) = plan.optional_input(edge)
+                        && steps::has_input(site, input)
+                    {
+                        site.peek(input)?;
+                    }
                     given.push(site.peek(edge.slot).map(|node| node.share()));
                 }
                 Some(_) => {}
             }
         }
-        return (*slot, *start);
+        return Some((*slot, *start));
     }
 }
 

@@ -6,7 +6,19 @@ use crate::error::{BoxError, ResolveError, ResolveErrorKind as Kind, describe};
 use crate::key::{Key, Lifetime, SlotId};
 use crate::plan::{Plan, Storage};
 use crate::register::Role;
-use std::fmt::Display;
+use std::fmt::{self, Display};
+
+/// A close has begun, so it is no longer known whether the scope inherits an optional input.
+#[derive(Debug)]
+pub(super) struct Hidden;
+
+impl Display for Hidden {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("the scope is closing")
+    }
+}
+
+impl std::error::Error for Hidden {}
 
 /// The keys from `asked` to `slot`.
 pub(super) fn path(plan: &Plan, asked: SlotId, slot: SlotId) -> Vec<Key> {
@@ -104,6 +116,9 @@ pub(super) fn constructor_failed(
 ) -> ResolveError {
     if let Some(&NotOwned(slot)) = error.downcast_ref() {
         return not_by_value(plan, slot);
+    }
+    if error.is::<Hidden>() {
+        return closed(plan, asked);
     }
     // Every constructor on a cycle fails with it, and wrapping it each time would bury the path.
     let error = match error.downcast::<ResolveError>() {

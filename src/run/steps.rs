@@ -301,10 +301,14 @@ fn has_parent(site: Site<'_>) -> bool {
     site.scope.is_some_and(|scope| Guard::new(&**scope).parent.is_some())
 }
 
-/// Whether the scope has the input, its own or inherited.
+/// Whether the scope has the input, its own or inherited. Also true if a close hides the answer,
+/// so that the caller asks for the input and gets "closed".
 pub(super) fn has_input(site: Site<'_>, input: SlotId) -> bool {
     let Some(cells) = site.scope.and_then(ScopeHandle::cells) else { return false };
-    cells.peek(input).is_some() || borrow(&mut Guard::new(cells), site, input)
+    cells.peek(input).is_some() || {
+        let mut guard = Guard::new(cells);
+        borrow(&mut guard, site, input) || state::inherited(&guard, input).is_err()
+    }
 }
 
 /// Why the scope could not borrow the input. `None` if it has been provided since.
