@@ -10,6 +10,7 @@ pub(super) type Locked<'a> = Guard<Cells<'a, ScopeState>>;
 pub(super) enum Claim<'a> {
     /// In a scope, its lock is still held.
     Taken(Option<Locked<'a>>),
+    /// Or an override has come since the caller chose its steps. Either way it looks again.
     Built,
     /// Someone else is building it.
     Busy,
@@ -37,7 +38,7 @@ pub(super) fn take<'a>(site: Site<'a>, job: &mut Job) -> Claim<'a> {
     let has_cell = site.plan().slot(slot).storage == Storage::Scoped;
     if !guard.is_open() {
         Claim::Closed
-    } else if guard.is_filled(slot) {
+    } else if guard.is_filled(slot) || (guard.has_overrides && !job.is_all_given) {
         Claim::Built
     } else if has_cell && guard.set_claimed(slot, true) {
         Claim::Busy
