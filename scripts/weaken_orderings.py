@@ -24,6 +24,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 REASONS = Path("loom-tests/surviving_orderings.toml")
 STAND_INS = Path("src/sync/modelled.rs")
+# The models are built without features, so they cannot notice a change here.
+UNMODELLED = Path("src/web")
 MODEL_TIMEOUT_SECONDS = 600
 
 WEAKER = {
@@ -62,7 +64,7 @@ def enclosing_function(code: str, position: int) -> str:
 def find_mutants(root: Path) -> Iterator[Mutant]:
     for file in sorted((root / "src").rglob("*.rs")):
         path = file.relative_to(root)
-        if path == STAND_INS:
+        if path == STAND_INS or path.is_relative_to(UNMODELLED):
             continue
         source = file.read_text(encoding="utf-8")
         code = NOT_CODE.sub(lambda match: re.sub(r".", " ", match[0]), source)

@@ -202,7 +202,7 @@ fn two_threads_build_different_services_on_one_singleton_in_one_scope() {
 }
 
 #[test]
-fn a_thread_builds_in_a_scope_whose_contention_has_just_ended() {
+fn a_thread_builds_in_a_scope_while_a_task_pauses_there() {
     model(Preemptions(2), || {
         let container = container(|services| {
             services.async_scoped(Left::new_async).finalizer(Left::finalize);
@@ -266,7 +266,7 @@ fn an_input_provided_during_a_request_outlives_a_dependent_that_never_reads_it()
         let (too_early, ()) = race(
             || scope.get::<Top>().err(),
             || {
-                // Races with the request's proxy, so that loom switches threads just after the lease.
+                // Races with the request for the proxy, so that loom switches threads just after it.
                 scope.get::<Other>().unwrap();
                 scope.provide(Base::new()).unwrap();
             },

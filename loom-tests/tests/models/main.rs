@@ -6,15 +6,21 @@
 //!
 //! Each model states its bound: loom tries the schedules with at most that many preemptions, once
 //! for each thread that can go first. `LOOM_MAX_PREEMPTIONS` replaces every bound. In all models,
-//! each state word and 64-bit count is read stale at most once per execution (`sync/modelled.rs`).
+//! each 64-bit atomic is read stale at most once per execution (`sync/modelled.rs`).
 
 mod closing;
 mod cycles;
 mod family;
 mod first_use;
 mod harness;
+mod inputs;
+mod lock;
+mod outcomes;
 mod parking;
+mod pausing;
+mod proxies;
 mod reuse;
 mod shares;
 mod support;
 mod swapping;
+mod views;

@@ -100,8 +100,8 @@ fn an_idle_block_is_either_reopened_or_taken_by_the_close_of_the_container() {
 }
 
 /// A scoped `Top` on a scoped `Left` on the singleton `Base`, and a scope in a block that has
-/// served that request before. Its rooms are furnished, so its constructors are called directly.
-fn furnished() -> (Container, Scope) {
+/// served that request before. The block has kept its rooms, and its proxy of `Base`.
+fn reused() -> (Container, Scope) {
     let container = container(|services| {
         services.value(Base::version(1)).swappable().finalizer(Base::finalize);
         services.scoped(Left::on::<Base>).finalizer(Left::finalize);
@@ -113,9 +113,9 @@ fn furnished() -> (Container, Scope) {
 }
 
 #[test]
-fn a_request_in_furnished_rooms_survives_another_caller_at_any_step() {
+fn a_request_in_a_reused_block_survives_another_caller_at_any_step() {
     model(Preemptions(2), || {
-        let (container, scope) = furnished();
+        let (container, scope) = reused();
         race(|| scope.get::<Top>().unwrap().rely(), || scope.get::<Left>().unwrap().rely());
         scope.close().unwrap();
         container.scope().get::<Top>().unwrap().rely();
@@ -124,9 +124,9 @@ fn a_request_in_furnished_rooms_survives_another_caller_at_any_step() {
 }
 
 #[test]
-fn a_request_in_furnished_rooms_is_finalized_by_a_close_at_any_step() {
+fn a_request_in_a_reused_block_is_finalized_by_a_close_at_any_step() {
     model(Preemptions(2), || {
-        let (_container, scope) = furnished();
+        let (_container, scope) = reused();
         let closer = scope.clone();
         race(
             move || unless_closed(scope.get::<Top>()).map(|top| top.touch()),
@@ -139,7 +139,7 @@ fn a_request_in_furnished_rooms_is_finalized_by_a_close_at_any_step() {
 #[test]
 fn a_room_is_reused_only_if_its_last_share_went_before_the_close() {
     model(Preemptions(4), || {
-        let (container, scope) = furnished();
+        let (container, scope) = reused();
         let (left, proxied) = (scope.resolve::<Left>().unwrap(), scope.resolve::<Base>().unwrap());
         race(
             move || (left.touch(), proxied.touch()),
@@ -153,9 +153,9 @@ fn a_room_is_reused_only_if_its_last_share_went_before_the_close() {
 }
 
 #[test]
-fn a_proxy_left_in_a_room_never_shows_a_version_that_has_drained() {
+fn a_proxy_left_in_a_block_never_shows_a_version_that_has_drained() {
     model(Preemptions(2), || {
-        let (container, scope) = furnished();
+        let (container, scope) = reused();
         // Two blocks with a proxy each, so that either thread finds one.
         scope.get::<Top>().unwrap();
         container.scope().get::<Top>().unwrap();

@@ -35,7 +35,7 @@ pub fn block_on<F: Future>(future: F) -> F::Output {
 }
 
 /// Polls for a caller that will not be woken.
-pub fn poll_once<F: Future>(future: Pin<&mut F>) -> Poll<F::Output> {
+pub fn poll_once<F: Future + ?Sized>(future: Pin<&mut F>) -> Poll<F::Output> {
     future.poll(&mut Context::from_waker(Waker::noop()))
 }
 
