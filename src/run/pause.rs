@@ -28,8 +28,14 @@ fn poll<'a>(
     waker: Option<&Waker>,
 ) -> Option<Made> {
     let frame = (site.cell_owner(job.slot), job.asked, job.slot);
-    let advance =
-        |_: &_| catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, guard, waker)));
+    let advance = |_: &_| {
+        let poll = catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, guard, waker)));
+        if !matches!(poll, Ok(Poll::Pending)) {
+            // On the trail, so that a `Drop` which asks for this service does not wait for itself.
+            job.clear();
+        }
+        poll
+    };
     match trail::enter(site.plan(), frame, advance) {
         Ok(Poll::Pending) => None,
         Ok(Poll::Ready(made)) => Some(Ok(made)),
@@ -41,11 +47,10 @@ fn poll<'a>(
 #[inline]
 fn end<R>(
     site: Site<'_>,
-    job: &mut Job,
+    job: &Job,
     made: Made,
     settle: impl FnOnce(Option<&mut Ledger>, JobOutcome) -> R,
 ) -> R {
-    job.clear();
     let (fresh, fault) = match made {
         Ok(Ok(fresh)) => (Some(fresh), Ok(Ok(None))),
         Ok(Err(error)) => (None, Ok(Err(error))),
@@ -58,7 +63,8 @@ fn end<R>(
 
 /// Ends a job whose first caller has gone.
 fn abort(site: Site<'_>, mut job: Job) {
-    job.clear();
+    let frame = (site.cell_owner(job.slot), job.asked, job.slot);
+    trail::enter(site.plan(), frame, |_| job.clear());
     claim::end(site, job.slot, None, |_, _| ());
 }
 
@@ -71,7 +77,7 @@ pub(super) fn start<'a>(
     waker: Option<&Waker>,
 ) -> Result<JobOutcome, usize> {
     if let Some(made) = poll(site, &mut job, guard, waker) {
-        return Ok(end(site, &mut job, made, |_, outcome| outcome));
+        return Ok(end(site, &job, made, |_, outcome| outcome));
     }
     let paused = Paused {
         cell: (site.cell_owner(job.slot), job.slot),
@@ -139,7 +145,7 @@ fn take_up(
         put_back(site, (ticket, job), own);
         return None;
     };
-    let (outcome, _entry) = end(site, &mut job, made, |ledger, outcome| {
+    let (outcome, _entry) = end(site, &job, made, |ledger, outcome| {
         let paused = &mut ledger.expect("a paused job has a claim").paused;
         if poller == Poller::Waiter && !paused[ticket].is_cancelled {
             paused[ticket].outcome = Some(Box::new(outcome));

@@ -14,6 +14,7 @@ mod derive;
 mod foreign_code;
 mod frameworks;
 mod graph;
+mod hostile_callbacks;
 mod layouts;
 mod leaks_on_purpose;
 mod lifetimes;
