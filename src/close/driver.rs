@@ -289,10 +289,7 @@ impl Close {
 
 /// `None` if the close has finished, and `Some(None)` if someone else is working on it.
 pub(super) fn take_parked(owner: &Owner) -> Option<Option<Frame>> {
-    let mut parked = owner.with_ledger(|ledger| ledger.parked.take())?.map(|frame| *frame);
-    // Those failures have been handed to someone else.
-    parked.as_mut().map(|frame| frame.cursor.has_failed = false);
-    Some(parked)
+    Some(owner.with_ledger(|ledger| ledger.parked.take())?.map(|frame| *frame))
 }
 
 impl Future for Close {

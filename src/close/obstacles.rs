@@ -53,7 +53,9 @@ impl Close {
                 return self.wait(waker);
             }
             (Some(None), None) => self.rare().has_passed_over = true,
-            (Some(Some(frame)), _) => {
+            (Some(Some(mut frame)), _) => {
+                // Those failures have been handed to someone else.
+                frame.cursor.has_failed = false;
                 let (outer, children) = (self.frame.replace(frame), self.rare().children.take());
                 self.rare().outer.extend(outer.map(|outer| (outer, children)));
             }

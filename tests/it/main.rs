@@ -32,4 +32,5 @@ mod swap_combinations;
 mod swapping;
 #[cfg(feature = "tracing")]
 mod tracing;
+mod unit_of_work;
 mod warm_up;
