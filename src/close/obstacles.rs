@@ -56,6 +56,10 @@ impl Close {
             (Some(Some(mut frame)), _) => {
                 // Those failures have been handed to someone else.
                 frame.cursor.has_failed = false;
+                // On the spawner, only the outer frame still knows the caller's span.
+                if let Some(span) = self.frame.as_ref().and_then(|outer| outer.span.as_ref()) {
+                    span.in_scope(|| dispose::make_span(&mut frame).or_current());
+                }
                 let (outer, children) = (self.frame.replace(frame), self.rare().children.take());
                 self.rare().outer.extend(outer.map(|outer| (outer, children)));
             }

@@ -28,6 +28,8 @@ mod scopes;
 mod second_close;
 mod shutdown;
 mod stress;
+#[cfg(feature = "tracing")]
+mod subscribers;
 mod successors;
 mod support;
 mod swap_combinations;
