@@ -2,6 +2,7 @@
 
 mod auto_traits;
 mod basics;
+mod chaos;
 mod choosing;
 mod closing;
 mod closing_async;
