@@ -12,11 +12,10 @@ use crate::arena::{Index, Table};
 use crate::check::{Checked, Dependents, Directory, Effective, Wire, Wiring, edges};
 use crate::error::contain;
 use crate::key::{How, Key, Lifetime, SlotId};
-use crate::register::{Entry, Role};
+use crate::register::{Entry, RepeatedModule, Role};
 use crate::sync::Map;
 use functions::Functions;
 use std::collections::VecDeque;
-use std::sync::OnceLock;
 use std::sync::atomic::AtomicUsize;
 
 /// Where a slot's instance is kept.
@@ -44,8 +43,6 @@ pub(crate) struct Slot {
     is_in_scopes: bool,
     /// The input that this is, or that it shows or decorates.
     pub(crate) input: Option<SlotId>,
-    /// For a scope with no parent, and for a child.
-    programs: [OnceLock<Option<Box<[SlotId]>>>; 2],
 }
 
 pub(crate) struct Plan {
@@ -62,6 +59,8 @@ pub(crate) struct Plan {
     /// Some service is shared with children.
     pub(crate) has_shared: bool,
     pub(crate) functions: Functions,
+    /// Only for warnings.
+    pub(crate) repeated_modules: Vec<RepeatedModule>,
     /// How many more steps all programs together may have.
     steps_left: AtomicUsize,
 }
@@ -79,7 +78,6 @@ impl Slot {
             is_tracked: effective.lifetime == Lifetime::Transient && !entry.finalizers.is_empty(),
             is_in_scopes: effective.lifetime == Lifetime::Scoped,
             input: None,
-            programs: Default::default(),
             entry,
             effective,
         }
@@ -109,7 +107,7 @@ impl Slot {
 
 impl Plan {
     /// Also makes the arena's table, which takes over the constructors, and the index to it.
-    pub(crate) fn new(checked: Checked) -> (Self, Index) {
+    pub(crate) fn new(checked: Checked, repeated_modules: Vec<RepeatedModule>) -> (Self, Index) {
         let mut plan = Self {
             steps_left: program::budget(checked.entries.len()).into(),
             has_shared: checked.lifetimes.iter().any(|effective| effective.is_shared),
@@ -121,13 +119,14 @@ impl Plan {
             order: checked.order,
             singletons: (0, 0),
             functions: Functions::default(),
+            repeated_modules,
         };
         plan.pass_to_dependents();
         plan.pass_to_dependencies();
         plan.place_singletons();
         plan.list_receivers();
-        let steps: Vec<_> = plan.slots.iter_mut().map(routes::step).collect();
-        let table = Table::new(steps.into_iter(), |slot, list| plan.add_sources(slot, list));
+        let steps = plan.slots.iter_mut().map(routes::step).collect();
+        let table = Table::new(steps, |slot, list| plan.add_sources(slot, list));
         let index = Index::new(table, plan.directory.unnamed());
         (plan, index)
     }

@@ -28,7 +28,7 @@ pub(super) fn step(slot: &mut Slot) -> Step {
         Some((_, recipe, pack)) if !entry.in_arc => (Some(recipe.clone()), Some(*pack)),
         _ => (entry.recipe.take(), entry.in_arc.then_some(entry.pack)),
     };
-    Step::new((entry.shape(), place), recipe, pack, !entry.finalizers.is_empty())
+    Step::new((entry.shape(), place), recipe, pack, (!entry.finalizers.is_empty(), slot.effective.is_shared))
 }
 
 impl Plan {
@@ -39,7 +39,9 @@ impl Plan {
         if !is_plain || !target.has_cell() || self.optional_input(edge).is_some() {
             return Route::Given;
         }
-        let is_view = edge.is_wide && target.entry.view.is_some() && !target.is_singleton();
+        // A shared interface is looked for in the ancestors, one of which may have overridden it.
+        let is_own = !target.is_singleton() && !target.is_shared();
+        let is_view = edge.is_wide && target.entry.view.is_some() && is_own;
         match target.entry.inner {
             Some(service) if is_view && self.slot(service).has_cell() => Route::View(service),
             _ => Route::Cell,
@@ -67,7 +69,7 @@ impl Plan {
                 Wire::Service(Edge { how: How::Argument | How::Order, .. }) => continue,
                 Wire::Service(edge) => match (route(edge), &self.slot(edge.slot).entry.view) {
                     (Route::View(service), Some(view)) => {
-                        list.push(Source::Cast(view.0));
+                        list.push(Source::Cast(view.0.into()));
                         Source::Cell(service)
                     }
                     (Route::Cell, _) => Source::Cell(edge.slot),

@@ -2,8 +2,10 @@
 
 mod auto_traits;
 mod basics;
+mod by_name;
 mod chaos;
 mod choosing;
+mod cloning;
 mod closing;
 mod closing_async;
 mod construction;
@@ -12,10 +14,13 @@ mod default_hook;
 mod deferred;
 #[cfg(feature = "derive")]
 mod derive;
+#[cfg(feature = "derive")]
+mod derive_clone;
 mod foreign_code;
 mod frameworks;
 mod graph;
 mod hostile_callbacks;
+mod in_place_of;
 mod late_closes;
 mod layouts;
 mod leaks_on_purpose;
@@ -23,10 +28,13 @@ mod lifetimes;
 mod limits;
 mod mistakes;
 mod modules;
+mod optional_inputs;
 mod reentrancy;
 mod rules;
 mod scopes;
 mod second_close;
+mod sharing;
+mod sharing_rules;
 mod shutdown;
 mod stress;
 #[cfg(feature = "tracing")]
@@ -39,3 +47,4 @@ mod swapping;
 mod tracing;
 mod unit_of_work;
 mod warm_up;
+mod warnings;
