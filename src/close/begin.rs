@@ -138,6 +138,7 @@ pub(crate) async fn wait_for_scopes(root: &Root, deadline: Option<Instant>) {
         while let Some(scope) = scopes.last() {
             Owner::Scope(scope.clone()).watch(cx.waker());
             if scope.is_open() {
+                state::wake_pending(false);
                 return deadline
                     .map_or(Poll::Pending, |at| alarm.poll(at, Duration::ZERO, cx.waker()));
             }

@@ -163,7 +163,11 @@ impl Close {
                         return Poll::Ready(result);
                     }
                 }
-                Stop::Waiting => return Poll::Pending,
+                Stop::Waiting => {
+                    // This may be inside a waker, with the obstacle's own waker still to come.
+                    crate::state::wake_pending(false);
+                    return Poll::Pending;
+                }
                 Stop::NeedsExecutor => self.find_executor(waker.is_some()),
             }
         }

@@ -1,12 +1,12 @@
 //! Errors, `Drop`s and wakers that panic or re-enter at the worst moment.
 
 use crate::support::*;
-use slotwire::{CloseFailureKind, Dep, Lazy, Scope};
+use slotwire::{CloseFailureKind, Container, Dep, Lazy};
 use std::fmt;
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, Barrier};
-use std::task::{Context, Wake, Waker};
+use std::sync::{Arc, Barrier, Mutex, mpsc};
+use std::task::Context;
 use std::thread;
 use std::time::Duration;
 
@@ -69,49 +69,90 @@ fn an_error_whose_drop_panics_does_not_lose_the_finalizers_of_the_container() {
     assert_eq!(log.finalized(), "B1 A1");
 }
 
+/// `wait_for_b` runs in the waker of `A`'s first waiter. The second is a thread that is building `B`.
+fn assert_no_deadlock_in_a_waker(wait_for_b: fn(&Container)) {
+    watched(move || {
+        let (mut services, log) = rig();
+        let (step, finish) = (Arc::new(Barrier::new(2)), Gate::new());
+        let (began, may_end, made) = (step.clone(), finish.clone(), log.clone());
+        services.singleton(move || {
+            began.wait();
+            may_end.wait();
+            made.make::<A>(())
+        });
+        let (began, made) = (step.clone(), log.clone());
+        services.singleton(move |a: Lazy<A>| {
+            began.wait();
+            made.make::<B>(a.get().ok())
+        });
+        let container = services.build();
+        let (clone, woken) = (container.clone(), log.clone());
+        let waker = waker(move || {
+            wait_for_b(&clone);
+            woken.record("return", "waker");
+        });
+
+        thread::scope(|threads| {
+            threads.spawn(|| drop(container.get::<A>()));
+            step.wait();
+            let mut first_waiter = pin!(container.get_async::<A>());
+            assert!(first_waiter.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+            let later_waiter = threads.spawn(|| drop(container.get::<B>()));
+            step.wait();
+            // Nothing shows that a thread has blocked. If it has not yet, the test is only easier.
+            thread::sleep(Duration::from_millis(20));
+            finish.open();
+            later_waiter.join().unwrap();
+        });
+        assert_eq!((log.made(), log.subjects("return")), ("A1 B1".into(), "waker".into()));
+    });
+}
+
 #[test]
 fn a_waker_that_resolves_at_once_does_not_deadlock_with_a_later_waiter() {
-    struct Resolves(Scope);
-    impl Wake for Resolves {
-        fn wake(self: Arc<Self>) {
-            self.0.get::<B>().unwrap();
+    assert_no_deadlock_in_a_waker(|container| drop(container.get::<B>().unwrap()));
+    assert_no_deadlock_in_a_waker(|container| drop(block_on(container.get_async::<B>()).unwrap()));
+}
+
+#[test]
+fn a_waker_that_awaits_a_close_does_not_deadlock_with_a_later_waiter() {
+    assert_no_deadlock_in_a_waker(|container| block_on(container.clone().close_async()).unwrap());
+}
+
+#[test]
+fn a_waker_that_awaits_a_shutdown_does_not_deadlock_with_a_later_waker() {
+    watched(|| {
+        let container = Container::builder().build().unwrap();
+        let held_up = Mutex::new(Some(container.scope()));
+        let (newest, clone) = (container.scope(), container.clone());
+        let (send, abandoned) = mpsc::channel();
+        let wakers = [
+            waker(move || send.send(block_on(clone.clone().shutdown(None))).unwrap()),
+            waker(move || drop(held_up.lock().unwrap().take())),
+        ];
+        // Both watch the newest scope.
+        let mut watchers = [(); 2].map(|()| Box::pin(container.clone().shutdown(None)));
+        for (watcher, waker) in watchers.iter_mut().zip(&wakers) {
+            assert!(watcher.as_mut().poll(&mut Context::from_waker(waker)).is_pending());
         }
-    }
+        newest.close().unwrap();
+        assert_eq!(abandoned.try_recv().unwrap().unwrap(), 0);
+    });
+}
 
-    for lifetime in [Singleton, Scoped] {
-        watched(move || {
-            let (mut services, log) = rig();
-            let (step, finish) = (Arc::new(Barrier::new(2)), Gate::new());
-            let (began, may_end, made) = (step.clone(), finish.clone(), log.clone());
-            services.make(lifetime, move |()| {
-                began.wait();
-                may_end.wait();
-                made.make::<A>(())
-            });
-            let (began, made) = (step.clone(), log.clone());
-            services.make(lifetime, move |a: Lazy<A>| {
-                began.wait();
-                made.make::<B>(a.get().unwrap())
-            });
-            let container = services.build();
-            let scope = container.scope();
-
-            thread::scope(|threads| {
-                threads.spawn(|| drop(scope.get::<A>().unwrap()));
-                step.wait();
-                let mut first_waiter = pin!(scope.get_async::<A>());
-                let waker = Waker::from(Arc::new(Resolves(scope.clone())));
-                assert!(first_waiter.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
-                let later_waiter = threads.spawn(|| drop(scope.get::<B>().unwrap()));
-                step.wait();
-                // Nothing shows that a thread has blocked. If it has not yet, the test is only easier.
-                thread::sleep(Duration::from_millis(20));
-                finish.open();
-                later_waiter.join().unwrap();
-            });
-            assert_eq!(log.made(), "A1 B1");
-        });
-    }
+#[test]
+fn what_a_finalizer_has_captured_does_not_make_the_drop_of_the_container_panic() {
+    let (mut services, log) = rig();
+    let (bomb, other) = ((Bomb, log.make::<A>(())), (Bomb, log.make::<B>(())));
+    services.value(1_u8).finalizer(move |_| {
+        let _captured = &bomb;
+    });
+    services.scoped(|| 2_u16).async_finalizer(move |_| {
+        let _captured = &other;
+        async {}
+    });
+    drop(services.build());
+    assert_eq!(log.dropped(), "A1 B1");
 }
 
 /// Asks for `A` as it is dropped, and records the answer.

@@ -6,19 +6,9 @@ use slotwire::{CloseFailureKind, Dep, Ending, Lazy, Outcome};
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
-use std::task::{Context, Wake, Waker};
+use std::task::Context;
 use std::thread;
 use std::time::Instant;
-
-fn waker(wake: impl Fn() + Send + Sync + 'static) -> Waker {
-    struct Calls<F>(F);
-    impl<F: Fn()> Wake for Calls<F> {
-        fn wake(self: Arc<Self>) {
-            self.0();
-        }
-    }
-    Waker::from(Arc::new(Calls(wake)))
-}
 
 /// The progress of a scope whose finalizer holds up the container's close.
 struct Stuck {

@@ -14,7 +14,7 @@ pub use log::{A, B, C, D, Log, Part, Probe};
 pub use rig::{Resolver, Rig, Style, each_setup, each_style, rig};
 pub use slotwire::Lifetime::{Scoped, Singleton, Transient};
 pub use slotwire::ResolveErrorKind as Kind;
-pub use tasks::{Gate, Spawned, Task};
+pub use tasks::{Gate, Spawned, Task, waker};
 pub use text::{Spare, Text, Word, layer, texts};
 pub use watchdog::watched;
 

@@ -80,6 +80,17 @@ impl<'a, T> Task<'a, T> {
     }
 }
 
+/// A waker that does its work at once, on the thread that wakes it.
+pub fn waker(wake: impl Fn() + Send + Sync + 'static) -> Waker {
+    struct Calls<F>(F);
+    impl<F: Fn()> Wake for Calls<F> {
+        fn wake(self: Arc<Self>) {
+            self.0();
+        }
+    }
+    Waker::from(Arc::new(Calls(wake)))
+}
+
 type Work = Pin<Box<dyn Future<Output = ()> + Send>>;
 
 /// A spawner that keeps its work until it is told to run it.
