@@ -167,3 +167,39 @@ fn a_proxy_left_in_a_block_never_shows_a_version_that_has_drained() {
         assert_eq!(container.scope().get::<Top>().unwrap().version, 2);
     });
 }
+
+/// Like [`reused`], for a `Top` whose constructor pauses in the room that its instance will have.
+fn reused_async() -> (Container, Scope) {
+    let container = container(|services| {
+        services.value(Base::new()).finalizer(Base::finalize);
+        services.async_scoped(Top::on_async::<Base>).finalizer(Top::finalize);
+    });
+    block_on(container.scope().get_async::<Top>()).unwrap();
+    let scope = container.scope();
+    (container, scope)
+}
+
+#[test]
+fn an_async_request_in_a_reused_block_survives_another_caller_at_any_step() {
+    model(Preemptions(3), || {
+        let (_container, scope) = reused_async();
+        let get = || block_on(scope.get_async::<Top>()).unwrap().rely();
+        race(get, get);
+        assert_eq!(made(), ["Base", "Top", "Top"]);
+    });
+}
+
+#[test]
+fn an_async_request_in_a_reused_block_is_finalized_by_a_close_at_any_step() {
+    model(Preemptions(3), || {
+        let (_container, scope) = reused_async();
+        let closer = scope.clone();
+        race(
+            || unless_closed(block_on(scope.get_async::<Top>())).map(|top| top.touch()),
+            || {
+                block_on(closer.close_async()).unwrap();
+                assert_eq!(finalized().len(), made().len() - 1);
+            },
+        );
+    });
+}

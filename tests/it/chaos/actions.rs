@@ -22,6 +22,7 @@ const ACTIONS: &[(usize, Action)] = &[
     (4, |world| in_scope(world, invoke)),
     (5, |world| in_container(world, resolve_singleton)),
     (12, open),
+    (6, |world| in_container(world, request)),
     (2, |world| in_scope(world, |_, scope| provide(scope))),
     (1, |world| in_scope(world, override_reader)),
     (8, follow),
@@ -143,7 +144,7 @@ fn start(world: &World, origin: Origin, future: impl Future<Output = ()> + Send 
 
 fn resolve_async(world: &World) -> Option<()> {
     let scope = world.scopes.clone_one()?;
-    one_of!(T in [Tx, Tx, Tx, dyn Store, Slow, Handler, Repo, Cache] => {
+    one_of!(T in [Tx, Tx, Socket, Socket, dyn Store, Slow, Handler, Repo, Cache] => {
         start(world, Origin::Resolve, async move {
             let resolved = scope.resolve_async::<T>().await.map(boxed);
             keep(&super::mischief::world().expect("a thread of the test"), resolved);
@@ -165,6 +166,24 @@ fn open(world: &World) -> Option<()> {
         true => in_scope(world, |world, parent| world.scopes.put(parent.child())),
         false => in_container(world, open_scope),
     }
+}
+
+/// A scope that nobody else sees, which is what takes the quickest paths.
+fn request(world: &World, container: &Container) {
+    let scope = container.scope();
+    survives(|| {
+        provide(&scope);
+        resolve(world, &scope);
+    });
+    if one_in(2) {
+        end_scope(world, scope);
+        return;
+    }
+    let audit = world.audit.clone();
+    one_of!(T in [Tx, Socket] => start(world, Origin::Resolve, async move {
+        drop(scope.get_async::<T>().await);
+        note(&audit, scope.close_async().await);
+    }));
 }
 
 /// A value that is owed its finalizers only if `give` succeeds.

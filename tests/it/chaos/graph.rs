@@ -51,6 +51,7 @@ macro_rules! services {
 services! {
     Config [1, 0], Flags [0, 1], Clock [1, 1], Pool [0, 1], Index [1, 0], Cache [1, 0],
     User [1, 0], Repo [1, 0], Tx [1, 1], Handler [2, 0], Mailer [0, 1], Report [0, 0],
+    Session [1, 0], Socket [0, 1],
     Job [0, 0], Slow [0, 0], Token [0, 0], Temp [1, 0],
 }
 
@@ -171,8 +172,12 @@ fn register_scoped(services: &mut Builder) {
         let (reader, owned, temp, custom, cache) = needs;
         Handler::make(held![reader, owned, temp, custom.0, cache], vec![lazily(job), making(temps)])
     }));
-    finalized(services.try_scoped(cloning(|token: Token, repo: Dep<Repo>, other: Token| {
-        Mailer::make(held![token, repo, other], vec![])
+    finalized(services.try_scoped(|clock: Dep<Clock>| Session::make(held![clock], vec![])))
+        .shared_with_children();
+    finalized(services.async_scoped(|session: Dep<Session>| later::<Socket>(held![session])))
+        .shared_with_children();
+    finalized(services.try_scoped(cloning(|token: Token, session: Dep<Session>, other: Token| {
+        Mailer::make(held![token, session, other], vec![])
     })));
     services.try_scoped(|caller: Option<Dep<dyn Caller>>, job: Lazy<Job>, jobs: Factory<Job>| {
         Report::make(caller.map(boxed).into_iter().collect(), vec![lazily(job), making(jobs)])

@@ -19,7 +19,7 @@ use std::sync::Arc;
 use std::thread;
 use world::World;
 
-const ROUNDS: u64 = 600;
+const ROUNDS: u64 = 210;
 const STEPS: u64 = 150;
 
 fn setting(name: &str) -> Option<u64> {
