@@ -87,6 +87,8 @@ impl<'c> Swap<'c> {
                     Err(error) => break error,
                 }
             };
+            // So that the drain drops the values, and reports a panic of theirs.
+            attempt.given.clear();
             if let Some(close) = attempt.candidate.leave().and_then(|drain| Close::adopt(&drain))
                 && let Err(error) = close.await
             {

@@ -141,6 +141,27 @@ fn a_waker_that_awaits_a_shutdown_does_not_deadlock_with_a_later_waker() {
 }
 
 #[test]
+fn a_rejected_value_whose_drop_panics_does_not_hide_why_the_swap_failed() {
+    struct Config(Option<Bomb>);
+
+    each_style(|mut services, log, style| {
+        services.value(Config(None)).swappable();
+        services.try_make(Singleton, |config: Dep<Config>| match config.0 {
+            Some(_) => Err(Oops("a bad config")),
+            None => Ok(1_u8),
+        });
+        let container = services.build();
+        let swap = container.swapping().value(Config(Some(Bomb)));
+        let published = match style {
+            Style::Sync => swap.publish_checked(),
+            Style::Async => block_on(swap.publish_checked_async()),
+        };
+        refused(published, Kind::Constructor);
+        assert_eq!(log.reported(), [CloseFailureKind::Panicked]);
+    });
+}
+
+#[test]
 fn what_a_finalizer_has_captured_does_not_make_the_drop_of_the_container_panic() {
     let (mut services, log) = rig();
     let (bomb, other) = ((Bomb, log.make::<A>(())), (Bomb, log.make::<B>(())));
