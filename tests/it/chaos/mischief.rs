@@ -88,15 +88,21 @@ pub fn one_in(odds: usize) -> bool {
     below(odds) == 0
 }
 
-pub fn misbehave(callback: Callback) {
+pub fn re_enter(callback: Callback) {
     let Some(world) = world() else { return };
-    let [panics, entries] = &world.tally.0[callback as usize];
+    let [_, entries] = &world.tally.0[callback as usize];
     if one_in(world.re_entry_odds) && NESTING.get() < MAX_NESTING {
         entries.fetch_add(1, Relaxed);
         NESTING.set(NESTING.get() + 1);
         actions::any(&world);
         NESTING.set(NESTING.get() - 1);
     }
+}
+
+pub fn misbehave(callback: Callback) {
+    re_enter(callback);
+    let Some(world) = world() else { return };
+    let [panics, _] = &world.tally.0[callback as usize];
     // A second panic in one unwinding aborts any program.
     if one_in(world.panic_odds) && !std::thread::panicking() {
         panics.fetch_add(1, Relaxed);
