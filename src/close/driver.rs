@@ -169,7 +169,11 @@ impl Close {
                         return Poll::Ready(result);
                     }
                 }
-                Stop::Waiting => return Poll::Pending,
+                Stop::Waiting => {
+                    // This may be inside a waker, with the obstacle's own waker still to come.
+                    crate::state::wake_pending(false);
+                    return Poll::Pending;
+                }
                 Stop::NeedsExecutor => self.find_executor(waker.is_some()),
             }
         }
@@ -328,12 +332,7 @@ impl Close {
 
 /// `None` if the close has finished, and `Some(None)` if someone else is working on it.
 pub(super) fn take_parked(owner: &Owner) -> Option<Option<Box<Frame>>> {
-    let mut parked = owner.with_ledger(|ledger| ledger.parked.take())?;
-    // Those failures have been handed to someone else.
-    if let Some(frame) = &mut parked {
-        frame.cursor.has_failed = false;
-    }
-    Some(parked)
+    owner.with_ledger(|ledger| ledger.parked.take())
 }
 
 impl Future for Close {

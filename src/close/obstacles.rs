@@ -53,7 +53,14 @@ impl Close {
                 return self.wait(waker);
             }
             (Some(None), None) => self.rare().has_passed_over = true,
-            (Some(Some(frame)), _) => {
+            (Some(Some(mut frame)), _) => {
+                // Those failures have been handed to someone else.
+                frame.cursor.has_failed = false;
+                // On the spawner, only the outer frame still knows the caller's span.
+                if let Some(outer) = self.frame.as_mut() {
+                    dispose::make_span(outer)
+                        .in_scope(|| dispose::make_span(&mut frame).or_current());
+                }
                 let (outer, children) = (self.frame.replace(frame), self.rare().children.take());
                 self.rare().outer.extend(outer.map(|outer| (outer, children)));
             }

@@ -9,6 +9,7 @@ pub(super) type Locked<'a> = Guard<ScopeCells<'a>>;
 
 pub(super) enum Claim {
     Taken,
+    /// Or an override has come since the caller chose its steps. Either way it looks again.
     Built,
     /// Someone else is building it.
     Busy,
@@ -20,6 +21,10 @@ pub(super) enum Claim {
 fn is_claimed(site: Site<'_>, slot: SlotId) -> bool {
     let slot = site.plan().slot(slot);
     slot.storage != Storage::Transient || slot.is_tracked || slot.is_async
+}
+
+fn is_all_given(job: &Job) -> bool {
+    job.scratch.as_ref().is_some_and(|scratch| scratch.is_all_given)
 }
 
 /// Claims the job's slot at `site`, which is where that slot is built.
@@ -35,7 +40,7 @@ pub(super) fn take(site: Site<'_>, job: &mut Job) -> Claim {
     let mut guard = Guard::new(cells);
     if !guard.is_open() {
         Claim::Closed
-    } else if guard.is_filled(slot) {
+    } else if guard.is_filled(slot) || (guard.has_overrides && !is_all_given(job)) {
         Claim::Built
     } else if guard.is_claimed(slot) {
         Claim::Busy

@@ -78,7 +78,7 @@ fn call_pending(
             Some(fresh) => hand_up(site, scratch, fresh),
             None => {}
         }
-        let (slot, start) = gather(site, scratch, is_all_given);
+        let (slot, start) = gather(site, scratch, is_all_given).ok_or(errors::Hidden)?;
         let (given, operands) = scratch.split(start, table.step(slot).operands());
         let count = given.len();
         let call = match site.scope {
@@ -109,9 +109,9 @@ fn hand_up(site: Site<'_>, scratch: &mut Scratch, fresh: Fresh) {
 }
 
 /// Goes through wires, and down into transients, until some constructor has all that it must be
-/// given. Returns its slot, and where its nodes start.
+/// given. Returns its slot, and where its nodes start. `None` if a close hides an optional input.
 #[inline(always)]
-fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> (SlotId, usize) {
+fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> Option<(SlotId, usize)> {
     let plan = site.plan();
     let Scratch { pending, given, .. } = scratch;
     'pending: loop {
@@ -127,15 +127,15 @@ fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> (SlotId,
                     continue 'pending;
                 }
                 Wire::Service(edge) if edge.fetch != Fetch::Defer => {
-                    if edge.fetch == Fetch::OptionalInput {
-                        inherit::has_optional(site, edge);
+                    if edge.fetch == Fetch::OptionalInput && inherit::has_optional(site, edge) {
+                        site.peek(plan.optional_input(edge)?)?;
                     }
                     given.push(site.peek(edge.slot).map(|node| node.share()));
                 }
                 _ => supply(site, Some(*slot), &wires[..*next_wire], given),
             }
         }
-        return (*slot, *start);
+        return Some((*slot, *start));
     }
 }
 

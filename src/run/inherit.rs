@@ -36,13 +36,17 @@ pub(super) fn has_parent(site: Site<'_>) -> bool {
     site.scope.is_some_and(|cells| Guard::new(cells).parent.is_some())
 }
 
-/// Whether the scope has the input of an optional dependency, its own or inherited.
+/// Whether the scope has the input of an optional dependency, its own or inherited. Also true if a
+/// close hides the answer, so that the caller asks for the input and gets "closed".
 #[inline]
 pub(super) fn has_optional(site: Site<'_>, edge: Edge) -> bool {
     let (Some(cells), Some(input)) = (site.scope, site.plan().optional_input(edge)) else {
         return false;
     };
-    cells.peek(input).is_some() || borrow(&mut Guard::new(cells), input)
+    let inherits = |mut guard: Locked<'_>| {
+        borrow(&mut guard, input) || matches!(state::inherited(&guard, input), Inherited::Closed)
+    };
+    cells.peek(input).is_some() || inherits(Guard::new(cells))
 }
 
 /// Why the scope could not borrow the input. `None` if it has been provided since.

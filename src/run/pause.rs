@@ -40,7 +40,7 @@ fn end<R>(
     made: Made,
     settle: impl FnOnce(Option<&mut Ledger>, JobOutcome) -> R,
 ) -> R {
-    let _pin = job.clear();
+    let _pin = if matches!(made, Ok(Ok(_))) { job.clear() } else { clear_unfinished(site, job) };
     let (fresh, fault) = match made {
         Ok(Ok(fresh)) => (Some(fresh), Ok(Ok(None))),
         Ok(Err(error)) => (None, Ok(Err(error))),
@@ -53,8 +53,15 @@ fn end<R>(
 
 /// Ends a job whose first caller has gone.
 fn abort(site: Site<'_>, mut job: Job) {
-    let _pin = job.clear();
+    let _pin = clear_unfinished(site, &mut job);
     claim::end(site, job.slot, None, |_, _| ());
+}
+
+/// On the trail, so that a `Drop` which asks for the job's service does not wait for itself.
+#[cold]
+fn clear_unfinished(site: Site<'_>, job: &mut Job) -> Option<state::VersionPin> {
+    let frame = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
+    trail::enter(site.singletons, frame, || job.clear())
 }
 
 /// Polls a job that has just been claimed. Returns its outcome, or else the ticket to it.

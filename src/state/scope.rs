@@ -204,14 +204,17 @@ pub(crate) fn outermost(scope: ScopeCells<'_>) -> Option<ScopeHandle> {
 pub(crate) enum Inherited {
     Found(Node),
     Absent,
-    /// An ancestor has begun to close.
+    /// A close hides the answer.
     Closed,
 }
 
 /// The instance of the nearest ancestor that has one.
 #[inline(always)]
 pub(crate) fn inherited(scope: &Guard<ScopeCells<'_>>, slot: SlotId) -> Inherited {
-    let Some((parent, _)) = &scope.parent else { return Inherited::Absent };
+    let Some((parent, _)) = &scope.parent else {
+        // A scope that has closed no longer knows whether it had a parent.
+        return if scope.is_open() { Inherited::Absent } else { Inherited::Closed };
+    };
     let mut further: Option<ScopeLink> = None;
     loop {
         let Some(ancestor) = further.as_ref().unwrap_or(parent).lock().filter(Guard::is_open)

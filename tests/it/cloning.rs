@@ -193,7 +193,7 @@ fn build_says_what_is_missing() {
     assert_mentions(&error, &["try_singleton"]);
     let error = missing(|services| _ = services.scoped(cloning(|_: Option<Arc<u8>>| ())));
     assert_mentions(&error, &["without `cloning`"]);
-    let error = missing(|services| _ = services.scoped(cloning(|_: slotwire::ScopeFactory| ())));
+    let error = missing(|services| _ = services.scoped(cloning(|_: slotwire::Lazy<u8>| ())));
     assert_mentions(&error, &["without `cloning`"]);
 }
 

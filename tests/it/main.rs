@@ -3,6 +3,7 @@
 mod auto_traits;
 mod basics;
 mod by_name;
+mod chaos;
 mod choosing;
 mod cloning;
 mod closing;
@@ -18,7 +19,9 @@ mod derive_clone;
 mod foreign_code;
 mod frameworks;
 mod graph;
+mod hostile_callbacks;
 mod in_place_of;
+mod late_closes;
 mod layouts;
 mod leaks_on_purpose;
 mod lifetimes;
@@ -33,15 +36,19 @@ mod running_faults;
 mod running_swaps;
 mod running_wiring;
 mod scopes;
+mod second_close;
 mod sharing;
 mod sharing_rules;
 mod shutdown;
 mod stress;
+#[cfg(feature = "tracing")]
+mod subscribers;
 mod successors;
 mod support;
 mod swap_combinations;
 mod swapping;
 #[cfg(feature = "tracing")]
 mod tracing;
+mod unit_of_work;
 mod warm_up;
 mod warnings;
