@@ -18,7 +18,7 @@ macro_rules! span {
         Span(
             #[cfg(feature = "tracing")]
             attempt(|| tracing::span!(target: "slotwire", tracing::Level::$level, $name, $($fields)*))
-                .filter(|span| !span.is_none()),
+                .filter(|span| !span.is_disabled()),
         )
     };
 }
@@ -59,7 +59,7 @@ impl Span {
     pub(crate) fn or_current(&mut self) {
         #[cfg(feature = "tracing")]
         if self.0.is_none() {
-            self.0 = attempt(tracing::Span::current).filter(|span| !span.is_none());
+            self.0 = attempt(tracing::Span::current).filter(|span| !span.is_disabled());
         }
     }
 
