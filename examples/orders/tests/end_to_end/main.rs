@@ -10,3 +10,4 @@ mod price_files;
 mod service;
 mod tokens;
 mod transactions;
+mod wiring;
