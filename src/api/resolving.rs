@@ -20,18 +20,14 @@ pub(super) fn locate<'a>(
 /// The miss path of `get`, which may know the slot already.
 #[inline(always)]
 pub(super) fn find<'a>(site: Option<Site<'a>>, shape: &Shape, slot: Option<SlotId>) -> Found<'a> {
-    match site.zip(slot) {
-        Some((site, slot))
-            if site.scope.is_some_and(|cells| cells.table().step(slot).is_scoped()) =>
-        {
-            run::build(site, slot)
-        }
-        Some((site, slot)) => run::find(site, slot),
-        None => {
-            std::hint::cold_path();
-            locate(site, shape, None)
-                .map_or_else(Found::Failed, |(site, slot)| run::find(site, slot))
-        }
+    #[inline(never)]
+    fn anywhere<'a>(site: Option<Site<'a>>, shape: &Shape, slot: Option<SlotId>) -> Found<'a> {
+        let located = site.zip(slot).map_or_else(|| locate(site, shape, None), Ok);
+        located.map_or_else(Found::Failed, |(site, slot)| run::find(site, slot))
+    }
+    match site.and_then(|site| site.scope).zip(slot) {
+        Some((cells, slot)) if cells.table().step(slot).is_scoped() => run::build(cells, slot),
+        _ => anywhere(site, shape, slot),
     }
 }
 
@@ -80,6 +76,9 @@ macro_rules! resolving_methods {
         }
 
         /// Like [`get`](Self::get), and can run async constructors, on any executor.
+        ///
+        /// Dropping the future cancels the constructor that it has started. Anyone who was waiting
+        /// for that starts it again.
         #[inline]
         pub async fn get_async<T: ?Sized + Send + Sync + 'static>(
             &self,

@@ -138,6 +138,8 @@ impl Scope {
     }
 
     /// Like [`close`](Self::close), and waits for async finalizers and running constructors.
+    ///
+    /// The close begins at the first poll. Until then the future is just a clone of the scope.
     #[inline]
     pub fn close_async(
         self,

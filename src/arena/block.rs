@@ -1,7 +1,8 @@
 //! One scope's memory, its handles, and the lock on its bookkeeping.
 //!
 //! The lock is one byte. Taking it is one exchange and leaving it a plain store, which is half of
-//! what a mutex costs. It is held for a few instructions at a time, and never while user code runs.
+//! what a mutex costs. It is held for a few instructions or one allocation at a time, and never
+//! while user code runs.
 //!
 //! 1. `books` belongs to the holder of the lock.
 //! 2. The handles together own one count of the `Arc`. While there is one, neither `contents` nor
@@ -103,7 +104,7 @@ impl<S: Tenant> Block<S> {
     fn lock_contended(&self) {
         for attempt in (0..u32::MAX).cycle() {
             back_off(attempt);
-            // Pairs with the store in `Guard::drop`.
+            // Pairs with the stores in `Guard::release` and `Handle::drop`.
             if !self.is_locked.swap(true, Ordering::Acquire) {
                 return;
             }
@@ -154,10 +155,13 @@ unsafe impl<S: Tenant> ToBlock for Handle<S> {
 /// A block's lock, held. What else it allows depends on the way that led to the block.
 pub(crate) struct Guard<B: ToBlock>(pub(super) B);
 
+// SAFETY: a shared guard gives `&State`, as a `MutexGuard` does.
+unsafe impl<B: ToBlock + Sync> Sync for Guard<B> where B::State: Sync {}
+
 impl<B: ToBlock> Guard<B> {
     #[inline(always)]
-    pub(crate) fn new(way: B) -> Self {
-        // Pairs with the store in `drop`.
+    pub(crate) fn lock(way: B) -> Self {
+        // Pairs with the stores in `release` and `Handle::drop`.
         if way.block().is_locked.swap(true, Ordering::Acquire) {
             way.block().lock_contended();
         }
@@ -174,7 +178,7 @@ impl<B: ToBlock> Guard<B> {
 
     #[inline(always)]
     fn release(&self) {
-        // Pairs with the exchanges in `new` and `lock_contended`.
+        // Pairs with the exchanges in `lock` and `lock_contended`.
         self.0.block().is_locked.store(false, Ordering::Release);
     }
 
@@ -217,7 +221,8 @@ impl<B: ToBlock> Guard<B> {
     /// The instance in the slot's cell, if the scope is open.
     #[inline]
     pub(crate) fn peek_if_open(&self, slot: SlotId) -> Option<NodeRef<'_>> {
-        // SAFETY: the lock is held. No node is released while the scope is open, as it stays.
+        // SAFETY: the lock is held. The scope stays open while the guard is borrowed, and an open
+        // scope releases no node.
         unsafe { self.0.block().contents().filter(|_| self.is_open())?.step(slot).1.get() }
     }
 
@@ -351,7 +356,7 @@ impl<S: Tenant> Handle<S> {
     /// A new scope in an idle block, unless that has been evicted. The lock is still held.
     #[inline(always)]
     pub(crate) fn open(block: Arc<Block<S>>) -> Option<Guard<Self>> {
-        let mut guard = Guard::new(&*block);
+        let mut guard = Guard::lock(&*block);
         // SAFETY: the lock is held.
         if !guard.is_idle() || unsafe { block.contents() }.is_none() {
             drop(guard);
@@ -391,7 +396,7 @@ impl<S: Tenant> Deref for Handle<S> {
 impl<S: Tenant> Clone for Handle<S> {
     #[inline]
     fn clone(&self) -> Self {
-        Guard::new(&**self).books_mut().handles += HANDLE;
+        Guard::lock(&**self).books_mut().handles += HANDLE;
         Self(self.0)
     }
 }
@@ -399,12 +404,12 @@ impl<S: Tenant> Clone for Handle<S> {
 impl<S: Tenant> Drop for Handle<S> {
     #[inline]
     fn drop(&mut self) {
-        let mut guard = Guard::new(&**self);
+        let mut guard = Guard::lock(&**self);
         if guard.books().handles > HANDLE | OPEN {
             guard.books_mut().handles -= HANDLE;
             // Others may free the block from this store on, so no reference to it is in use.
             mem::forget(guard);
-            // SAFETY: the block lives until the lock is released. Pairs with `Guard::new`.
+            // SAFETY: the block lives until the lock is released. Pairs with `Guard::lock`.
             return unsafe { (*self.0.as_ptr()).is_locked.store(false, Ordering::Release) };
         }
         drop(guard);

@@ -1,6 +1,7 @@
 //! A scope's once-cells, and reading them.
 //!
 //! 1. There is a cell for each of the table's. The node in one has the type of its step.
+//!    `UNREAD` has no step, and may hold any type.
 //! 2. That node is owned by this block, and is on its stack or is one of its proxies. It is
 //!    released only through a sole handle, or with the contents.
 //! 3. The rest of a cell, and `proxies` and `room_bytes`, are used on the terms of a plain count

@@ -86,7 +86,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     ///
     /// # Panics
     /// If a cell that is needed is empty, or `given` or `buffer` do not suit the wires.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn call<'b>(
         self,
         slot: SlotId,
@@ -137,8 +137,10 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     #[inline(always)]
     pub(super) unsafe fn push(&mut self, node: NonNull<Header>, cell: &OnceCell) -> NodeRef<'a> {
         // SAFETY: the caller's promise.
-        unsafe { (*node.as_ptr()).next = self.books_mut().top.replace(node) };
-        cell.set(node);
+        unsafe {
+            (*node.as_ptr()).next = self.books_mut().top.replace(node);
+            cell.set(node);
+        }
         NodeRef(node, PhantomData)
     }
 
@@ -184,7 +186,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     pub(crate) fn put_again<T: Send + Sync + 'static>(&mut self, value: T) -> Result<(), T> {
         let contents = self.0.contents();
         let Some(bucket) = self.0.index().bucket(TypeId::of::<T>()) else { return Err(value) };
-        // SAFETY: by `index.rs` (1) the cell is for a `T`, and by (4) its room is then furnished.
+        // SAFETY: by `index.rs` (1) the cell is for a `T`, whose room `cells.rs` (4) furnishes.
         unsafe {
             let cell = contents.cells().at(bucket.cell);
             if cell.last_tenure() != Some(Tenure::Input) {

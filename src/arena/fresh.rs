@@ -2,8 +2,8 @@
 //!
 //! 1. A `Fresh` is the only way to reach its node. The node is labelled, and keeps (1) and (2) of
 //!    `node.rs`.
-//! 2. If its `bias` is a block's id, it has the type of that block's cell `cell`. If its home is
-//!    that block too, it is the room of that cell.
+//! 2. If its `bias` is a block's id, it has the type of that block's cell `cell`, unless that is
+//!    `UNREAD`. If its home is that block too, it is the room of that cell.
 
 use super::node::{
     self, DropFn, ELSEWHERE, FREE, Header, INLINE, Node, NodeRef, SHARE, Shape, UNBIASED, View,
@@ -96,16 +96,20 @@ impl Fresh {
         Self(node)
     }
 
+    /// # Safety
+    /// The caller forgets `value`.
     #[inline]
-    fn unowned<T: Send + Sync + 'static>(room: Room, value: &T) -> Self {
+    unsafe fn unowned<T: Send + Sync + 'static>(room: Room, value: &T) -> Self {
         assert!(room.fits(const { &Extent::of::<T>() }));
         room.label(UNBIASED, 0, 0, false);
-        // SAFETY: just checked and labelled. Both callers forget the value.
+        // SAFETY: just checked and labelled, and the caller's promise.
         unsafe { Self::copied(room, value) }
     }
 
     pub(crate) fn new<T: Send + Sync + 'static>(value: T) -> Self {
-        let fresh = Self::unowned(Room::new(const { &Extent::of::<T>() }, Home::Allocator), &value);
+        let room = Room::new(const { &Extent::of::<T>() }, Home::Allocator);
+        // SAFETY: the value is not dropped.
+        let fresh = unsafe { Self::unowned(room, &value) };
         mem::forget(value);
         fresh
     }
@@ -113,7 +117,9 @@ impl Fresh {
     /// Like [`new`](Self::new), for what a request makes and drops again.
     #[inline]
     pub(crate) fn brief<T: Send + Sync + 'static>(value: T) -> Self {
-        let fresh = Self::unowned(Room::spare(const { &Extent::of::<T>() }), &value);
+        let room = Room::spare(const { &Extent::of::<T>() });
+        // SAFETY: the value is not dropped.
+        let fresh = unsafe { Self::unowned(room, &value) };
         mem::forget(value);
         fresh
     }

@@ -33,7 +33,7 @@ pub(crate) use cells::{Cells, Contents};
 pub(crate) use fresh::{Fresh, NotOwned, Pack};
 pub(crate) use index::{Index, OnceNode, hash};
 pub(crate) use maker::{Made, Started};
-pub(crate) use node::{Node, NodeRef, Shape, Tenure, is_closing, while_closing};
+pub(crate) use node::{Node, NodeRef, Shape, Tenure, dropping_at_once, is_closing, while_closing};
 pub(crate) use operands::Operand;
 pub use pointers::{Dep, Ref};
 pub(crate) use program::Stop;

@@ -9,6 +9,7 @@
 //!    takes itself for the last. Once it is set, `plain_count` is unused.
 //! 5. `plain_count` belongs to a holder of one of that block's handles: under the block's lock, or
 //!    without it if there is no other handle. The second case is recorded in [`RELEASING`].
+//!    With no handle left, it belongs to whoever drops the block's contents.
 //! 6. Once a node is shared, only its counts, `bias` and `next` change. `next` is its owner's.
 //! 7. A `NodeRef<'a>` points to a node that stays alive for `'a`.
 
@@ -49,8 +50,10 @@ per_thread! {
 pub(super) struct Releasing(u64);
 
 impl Releasing {
+    /// # Safety
+    /// If `bias` is a block's id, the caller has that block's sole handle for as long as this lives.
     #[inline(always)]
-    pub(super) fn enter(bias: u64) -> Self {
+    pub(super) unsafe fn enter(bias: u64) -> Self {
         Self(RELEASING.try_with(|releasing| releasing.replace(bias)).unwrap_or(NOT_RELEASING))
     }
 }
@@ -68,7 +71,23 @@ pub(crate) fn is_closing() -> bool {
 }
 
 pub(crate) fn while_closing<R>(work: impl FnOnce() -> R) -> R {
-    let _closing = Releasing::enter(CLOSING);
+    // SAFETY: that is no block's id.
+    let _closing = unsafe { Releasing::enter(CLOSING) };
+    dropping_at_once(work)
+}
+
+/// Sets the caller's nested drops aside, so that `work` can catch the panics of its own.
+pub(crate) fn dropping_at_once<R>(work: impl FnOnce() -> R) -> R {
+    struct Outer(Option<(u32, Option<NonNull<Header>>)>);
+
+    impl Drop for Outer {
+        fn drop(&mut self) {
+            if let Some((depth, queued)) = self.0 {
+                let _ = DROPS.try_with(|drops| (drops.depth.set(depth), drops.queued.set(queued)));
+            }
+        }
+    }
+    let _outer = Outer(DROPS.try_with(|drops| (drops.depth.take(), drops.queued.take())).ok());
     work()
 }
 
@@ -308,7 +327,7 @@ unsafe fn drop_shared(node: NonNull<Header>) {
     // SAFETY: the caller's share keeps the node alive until the decrement, and by (3) and (4)
     // nothing else can reach it once that finds the last share.
     unsafe {
-        // Pairs with itself and with `has_shares`: every use precedes the destruction.
+        // Pairs with itself, `has_shares`, `disown` and `into_value`: every use precedes the end.
         if (*node.as_ptr()).shared_count.fetch_sub(SHARE, Ordering::AcqRel) == SHARE | FREE {
             destroy_unshared(node);
         }

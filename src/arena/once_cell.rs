@@ -47,8 +47,10 @@ impl OnceCell {
         NonNull::new(self.node.load(Ordering::Relaxed))
     }
 
+    /// # Safety
+    /// The node keeps `cells.rs` (1) and (2).
     #[inline(always)]
-    pub(super) fn set(&self, node: NonNull<Header>) {
+    pub(super) unsafe fn set(&self, node: NonNull<Header>) {
         // Pairs with the load in `get`.
         self.node.store(node.as_ptr(), Ordering::Release);
     }
@@ -90,6 +92,7 @@ impl OnceCell {
         })
     }
 
+    /// Claims the cell too. A claim lapses when the cell is filled.
     #[inline(always)]
     pub(super) fn take_room(&self) -> Option<Room> {
         let room = self.room.replace(ptr::without_provenance_mut(FLAGS));
@@ -133,7 +136,8 @@ impl<'a> CellArray<'a> {
     /// The wire's operand. `other` gives it if no cell has it. As unsafe as `gather`.
     #[inline(always)]
     unsafe fn operand(self, wire: &Wire, other: &mut impl FnMut(&Wire) -> Operand) -> Operand {
-        // SAFETY: the caller's promise. By `cells.rs` (1), a wire's cell has the type that it wants.
+        // SAFETY: the caller's promise. By `table.rs` (1), `wires.rs` (2) and `cells.rs` (1), a
+        // wire's cell has the type that it wants.
         unsafe {
             match self.at(wire.cell).node() {
                 Some(node) => {
@@ -153,7 +157,7 @@ impl<'a> CellArray<'a> {
     /// # Safety
     /// The wires are of this block's table, and `buffer` has space for them. The lock is held
     /// through a handle, which stays borrowed for as long as the operands are used.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) unsafe fn gather<'b>(
         self,
         wires: &[Wire],

@@ -1,7 +1,7 @@
 //! The two pointers through which users reach a service.
 //!
-//! 1. `value` points into the instance that `owner` keeps alive. A `Ref` without an owner points
-//!    into one that stays alive for `'a`.
+//! 1. `value` is borrowed from the instance that `owner` keeps alive. A `Ref` without an owner
+//!    borrows from one that stays alive for `'a`.
 
 use super::fresh::{Fresh, Pack};
 use super::node::{Node, NodeRef};

@@ -129,7 +129,7 @@ impl<'a, S: Tenant> Cursor<'a, S> {
                 {
                     return Stop::Failed(error);
                 }
-                guard = Guard::new(self.cells);
+                guard = Guard::lock(self.cells);
                 guard.push(room.into_raw(), cell);
             }
             if guard.is_watched() {

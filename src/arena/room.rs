@@ -1,7 +1,7 @@
 //! Memory for a node. A block keeps a room for each cell, and a thread keeps spares for transients.
 //!
 //! 1. A `Room` owns an allocation that starts with a header. `size`, `align_log2` and `home` are
-//!    written, and it holds no instance.
+//!    written, and dropping it drops no instance.
 //! 2. A spare is aligned as a header, and its size is a multiple of [`SPARE_STEP`].
 
 use super::node::{FREE, Header, SHARE, Tenure, UNBIASED};

@@ -61,7 +61,8 @@ impl<S: Tenant> Stack<S> {
     pub(crate) fn with<'a, R>(&'a mut self, work: impl FnOnce(Top<'_>, &'a S::Context) -> R) -> R {
         // SAFETY: the handle is borrowed.
         let contents = unsafe { self.handle.contents() }.expect("a scope that was open");
-        let _releasing = Releasing::enter(self.bias);
+        // SAFETY: (1).
+        let _releasing = unsafe { Releasing::enter(self.bias) };
         let (top, cells, is_sole) = (&mut self.top, contents.cells(), self.bias != CLOSING);
         work(Top { top, cells, is_sole }, contents.context())
     }
@@ -69,7 +70,7 @@ impl<S: Tenant> Stack<S> {
     /// Gives back the instances that have not been released.
     #[inline(always)]
     pub(crate) fn into_guard(self) -> Guard<Handle<S>> {
-        let mut guard = Guard::new(ManuallyDrop::into_inner(self.handle));
+        let mut guard = Guard::lock(ManuallyDrop::into_inner(self.handle));
         if self.bias != CLOSING {
             guard.books_mut().top = self.top;
         }

@@ -132,7 +132,7 @@ unsafe impl<T: 'static> Take for AsValue<T> {
 /// A clone of a `P`, where the service is the `P`, or is what that `Arc` or `Dep` points to.
 pub struct AsClone<P>(PhantomData<P>);
 
-// SAFETY: one share, of any type.
+// SAFETY: one node of any type, which may be borrowed.
 unsafe impl<P: Clone + 'static> Take for AsClone<P> {
     type Output = P;
     const WANTS: &'static Wants = &Wants::One(Shape::of::<P>(), How::Clone);

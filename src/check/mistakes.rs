@@ -81,7 +81,7 @@ pub(super) fn duplicate(same: &[&Entry]) -> Mistake {
 /// Continues a sentence that starts with a key which `members` all answer.
 pub(crate) fn several_answer(members: &[&Entry]) -> String {
     format!(
-        "is provided by {} services: {}. Take them all as a `Vec<Dep<T>>` parameter, or tell them apart with `named`",
+        "is provided by {} services: {}. Take them all as a `Vec<Dep<T>>` parameter, tell them apart with `named`, or mark a mock `replacing()`",
         members.len(),
         join(members, ", "),
     )

@@ -39,7 +39,7 @@ pub(crate) fn begin_scope(scope: ScopeHandle, ending: &Ending) -> Result<Close, 
 /// Ends the scope at once if it has nothing to close, and nobody to tell.
 #[inline(always)]
 fn unless_unused(scope: ScopeHandle) -> Option<Guard<ScopeHandle>> {
-    let mut guard = Guard::new(scope);
+    let mut guard = Guard::lock(scope);
     let is_unused = guard.is_empty() && guard.is_open_to_one() && guard.parent.is_none();
     if !is_unused || guard.ledger.is_watched || guard.ledger.has_obstacles() {
         return Some(guard);
@@ -83,7 +83,7 @@ fn close_again(scope: ScopeHandle, asked: Outcome) -> Result<(), CloseError> {
     else {
         return Ok(());
     };
-    let guard = Guard::new(cells);
+    let guard = Guard::lock(cells);
     let due = guard.instances().filter(|node| node.has_finalizers());
     let reader =
         due.map(|node| &singletons.plan().slot(node.slot()).entry).find(|it| it.reads_outcome);

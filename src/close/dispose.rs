@@ -5,7 +5,7 @@ use crate::error::{BoxError, CloseFailure};
 use crate::key::SlotId;
 use crate::plan::Plan;
 use crate::register::Finalizer;
-use crate::state::{Awaiting, Cursor, Frame, Instances, SingletonStack};
+use crate::state::{Awaiting, Frame, Instances, Progress, SingletonStack};
 use crate::trace::Span;
 use std::any::Any;
 use std::mem;
@@ -63,27 +63,34 @@ impl Pile for &mut SingletonStack {
 }
 
 /// Runs until no instance is left, or until an async finalizer has to be awaited.
+/// Each `CALLER` gets its own copy, since the compiler inlines `catch_unwind` only into a sole caller.
 #[inline(always)]
-pub(super) fn dispose(frame: &mut Frame, waker: Option<&Waker>) -> Option<Awaiting> {
+pub(super) fn dispose<const CALLER: u8>(
+    frame: &mut Frame,
+    waker: Option<&Waker>,
+) -> Option<Awaiting> {
     loop {
-        match catch_unwind(AssertUnwindSafe(|| dispose_until_panic(frame, waker))) {
+        match catch_unwind(AssertUnwindSafe(
+            #[inline(always)]
+            || dispose_until_panic(frame, waker),
+        )) {
             Ok(awaiting) => return awaiting,
             Err(panic) => note_panic(frame, panic),
         }
     }
 }
 
-#[inline(never)]
+#[inline(always)]
 fn dispose_until_panic(frame: &mut Frame, waker: Option<&Waker>) -> Option<Awaiting> {
-    let (span, instances, cursor) = parts(frame);
+    let (span, instances, progress) = parts(frame);
     span.in_scope(
         #[inline(always)]
         || match instances {
             Instances::Scope(stack) => stack.with(
                 #[inline(always)]
-                |top, singletons| run(top, singletons.plan(), cursor, waker),
+                |top, singletons| run(top, singletons.plan(), progress, waker),
             ),
-            others => dispose_singletons(others, cursor, waker),
+            others => dispose_singletons(others, progress, waker),
         },
     )
 }
@@ -91,26 +98,26 @@ fn dispose_until_panic(frame: &mut Frame, waker: Option<&Waker>) -> Option<Await
 #[inline(never)]
 fn dispose_singletons(
     instances: &mut Instances,
-    cursor: &mut Cursor,
+    progress: &mut Progress,
     waker: Option<&Waker>,
 ) -> Option<Awaiting> {
     let Instances::Singletons(stack) = instances else { return None };
     let root = stack.root.clone();
-    while_closing(|| run(&mut **stack, &root.plan, cursor, waker))
+    while_closing(|| run(&mut **stack, &root.plan, progress, waker))
 }
 
 #[inline(always)]
-fn parts(frame: &mut Frame) -> (&mut Span, &mut Instances, &mut Cursor) {
-    let Frame { instances, cursor, span, .. } = frame;
+fn parts(frame: &mut Frame) -> (&mut Span, &mut Instances, &mut Progress) {
+    let Frame { instances, progress, span, .. } = frame;
     let span = span.get_or_make(|| {
         let what = match instances {
             Instances::Singletons(stack) if stack.drain.is_some() => "version",
             Instances::Singletons(_) => "container",
             _ => "scope",
         };
-        Span::close(what, cursor.ending.outcome)
+        Span::close(what, progress.ending.outcome)
     });
-    (span, instances, cursor)
+    (span, instances, progress)
 }
 
 #[inline(always)]
@@ -119,80 +126,80 @@ pub(super) fn make_span(frame: &mut Frame) -> &mut Span {
 }
 
 /// Moves past the async finalizer that is being awaited, and cancels it if it is running.
-pub(super) fn give_up(cursor: &mut Cursor, plan: &Plan) {
-    match cursor.running.take() {
+pub(super) fn give_up(progress: &mut Progress, plan: &Plan) {
+    match progress.running.take() {
         Some(task) => {
             if let Err(panic) = catch_unwind(AssertUnwindSafe(|| while_closing(|| drop(task)))) {
-                cursor.fail(CloseFailure::panicked(
-                    plan.slot(cursor.slot).key(),
+                progress.fail(CloseFailure::panicked(
+                    plan.slot(progress.slot).key(),
                     "finalizer",
                     panic,
                 ));
             }
         }
-        None => cursor.started += 1,
+        None => progress.started += 1,
     }
 }
 
-/// The cursor moves past each finalizer before that starts, so a panic repeats none.
+/// The progress moves past each finalizer before that starts, so a panic repeats none.
 #[inline(always)]
 fn run(
     mut pile: impl Pile,
     plan: &Plan,
-    cursor: &mut Cursor,
+    progress: &mut Progress,
     waker: Option<&Waker>,
 ) -> Option<Awaiting> {
     let (mut is_finalized, mut awaiting) = (false, Awaiting::Again);
     loop {
-        if let Some(task) = &mut cursor.running {
+        if let Some(task) = &mut progress.running {
             let poll = waker.map(|waker| task.poll(&mut Context::from_waker(waker)));
             let Some(Poll::Ready(result)) = poll else { return Some(awaiting) };
-            result.unwrap_or_else(|error| note_error(cursor, plan, error));
-            let room = cursor.running.take().map(Task::into_room);
+            result.unwrap_or_else(|error| note_error(progress, plan, error));
+            let room = progress.running.take().map(Task::into_room);
             // The task had the room, so there is none to drop.
-            mem::forget(mem::replace(&mut cursor.room, room));
+            mem::forget(mem::replace(&mut progress.room, room));
         }
         loop {
-            pile.pop_until_due(is_finalized, &mut cursor.slot);
+            pile.pop_until_due(is_finalized, &mut progress.slot);
             let node = pile.newest()?;
-            cursor.slot = node.slot();
-            let finalizers = &plan.slot(cursor.slot).entry.finalizers;
-            while let Some(Finalizer::Sync(finalize)) = finalizers.get(cursor.started) {
-                cursor.started += 1;
-                finalize(node, &cursor.ending)
-                    .unwrap_or_else(|error| note_error(cursor, plan, error));
+            progress.slot = node.slot();
+            let finalizers = &plan.slot(progress.slot).entry.finalizers;
+            while let Some(Finalizer::Sync(finalize)) = finalizers.get(progress.started) {
+                progress.started += 1;
+                finalize(node, &progress.ending)
+                    .unwrap_or_else(|error| note_error(progress, plan, error));
             }
-            let next = finalizers.get(cursor.started);
+            let next = finalizers.get(progress.started);
             is_finalized = next.is_none();
             match (next, waker) {
                 (Some(Finalizer::Async(start)), Some(_)) => {
-                    (cursor.started, awaiting) = (cursor.started + 1, Awaiting::New);
-                    let task = start(pile.share_newest()?, &cursor.ending, cursor.room.take());
-                    mem::forget(cursor.running.replace(task));
+                    (progress.started, awaiting) = (progress.started + 1, Awaiting::New);
+                    let task = start(pile.share_newest()?, &progress.ending, progress.room.take());
+                    mem::forget(progress.running.replace(task));
                     break;
                 }
                 (Some(_), _) => return Some(Awaiting::Again),
-                (None, _) => cursor.started = 0,
+                (None, _) => progress.started = 0,
             }
         }
     }
 }
 
 #[cold]
-fn note_error(cursor: &mut Cursor, plan: &Plan, error: BoxError) {
-    cursor.fail(CloseFailure::failed(plan.slot(cursor.slot).key(), error));
+fn note_error(progress: &mut Progress, plan: &Plan, error: BoxError) {
+    progress.fail(CloseFailure::failed(plan.slot(progress.slot).key(), error));
 }
 
 #[cold]
 fn note_panic(frame: &mut Frame, panic: Box<dyn Any + Send>) {
     let root = frame.root().clone();
-    let (span, _, cursor) = parts(frame);
-    let what = if cursor.started > 0 { "finalizer" } else { "`Drop`" };
+    let (span, _, progress) = parts(frame);
+    let what = if progress.started > 0 { "finalizer" } else { "`Drop`" };
     span.in_scope(|| {
-        let key = root.plan.slot(cursor.slot).key();
-        while_closing(|| cursor.fail(CloseFailure::panicked(key, what, panic)));
-        if cursor.running.is_some() {
-            give_up(cursor, &root.plan);
+        let key = root.plan.slot(progress.slot).key();
+        while_closing(|| progress.fail(CloseFailure::panicked(key, what, panic)));
+        if progress.running.is_some() {
+            give_up(progress, &root.plan);
         }
     });
 }

@@ -93,7 +93,7 @@ impl Close {
     /// Adds a failure that is no reason for the finalizers to hear another outcome.
     pub(super) fn report(&mut self, failure: CloseFailure) {
         if let Some(frame) = self.frame.as_mut() {
-            frame.cursor.failures.push(failure)
+            frame.progress.failures.push(failure)
         }
         self.collect_failures();
     }
@@ -103,7 +103,7 @@ impl Close {
         let Some(frame) = &mut *self.frame else { return };
         let rare = self.rare.get_or_insert_default();
         rare.root = Some((frame.root().clone(), dispose::make_span(frame).duplicate()));
-        rare.failures.append(&mut frame.cursor.failures);
+        rare.failures.append(&mut frame.progress.failures);
     }
 
     /// Does what can be done without waiting, and returns the failures so far.
@@ -112,7 +112,7 @@ impl Close {
         // Nothing is left for `drop` to do.
         let mut close = ManuallyDrop::new(self);
         if close.frame.is_some()
-            && let Poll::Ready(result) = close.advance(None)
+            && let Poll::Ready(result) = close.advance::<1>(None)
         {
             return result;
         }
@@ -120,17 +120,20 @@ impl Close {
     }
 
     /// With no waker this is always ready. The first round of [`go_round`](Self::go_round) is spelt
-    /// out, since a scope that is alone needs no other.
+    /// out, since a scope that is alone needs no other. `CALLER` is for [`dispose::dispose`].
     #[inline(always)]
-    pub(super) fn advance(&mut self, waker: Option<&Waker>) -> Poll<Result<(), CloseError>> {
+    pub(super) fn advance<const CALLER: u8>(
+        &mut self,
+        waker: Option<&Waker>,
+    ) -> Poll<Result<(), CloseError>> {
         let mut awaiting = None;
         if self.rare.is_none()
             && let Some(frame) = &mut *self.frame
             && matches!(frame.instances, Instances::Scope(_))
         {
-            awaiting = dispose::dispose(frame, waker);
+            awaiting = dispose::dispose::<CALLER>(frame, waker);
             match (awaiting, waker) {
-                _ if !frame.cursor.failures.is_empty() => {}
+                _ if !frame.progress.failures.is_empty() => {}
                 (None, _) => {
                     self.finish();
                     if self.rare.is_none() {
@@ -191,8 +194,8 @@ impl Close {
                 }
                 continue;
             }
-            let awaiting = reached.take().or_else(|| dispose::dispose(frame, waker));
-            if !frame.cursor.failures.is_empty() {
+            let awaiting = reached.take().or_else(|| dispose::dispose::<0>(frame, waker));
+            if !frame.progress.failures.is_empty() {
                 self.collect_failures();
             }
             match (awaiting, waker) {
@@ -219,7 +222,7 @@ impl Close {
             (*self.frame, rare.children) =
                 rare.outer.pop().map_or((None, None), |it| (Some(it.0), it.1));
             if let Some(outer) = self.frame.as_mut().filter(|_| has_failed) {
-                outer.cursor.spoil()
+                outer.progress.spoil()
             }
         }
     }
@@ -252,7 +255,7 @@ impl Close {
     fn find_executor(&mut self, can_attend: bool) {
         let Some(frame) = &mut *self.frame else { return };
         dispose::make_span(frame).or_current();
-        let (root, slot) = (frame.root().clone(), frame.cursor.slot);
+        let (root, slot) = (frame.root().clone(), frame.progress.slot);
         if !self.rare().is_spawned && self.spawn(&root) {
             return;
         }
@@ -260,8 +263,8 @@ impl Close {
         match &mut *self.frame {
             _ if can_attend => self.rare().is_attending = true,
             Some(frame) if root.is_unowned() => {
-                frame.cursor.fail(CloseFailure::skipped(key));
-                dispose::give_up(&mut frame.cursor, &root.plan);
+                frame.progress.fail(CloseFailure::skipped(key));
+                dispose::give_up(&mut frame.progress, &root.plan);
             }
             _ => {
                 self.report(CloseFailure::deferred(key));
@@ -285,17 +288,17 @@ impl Close {
 
     /// The frame's deadline, which a closing parent may shorten at any time.
     #[inline(always)]
-    pub(super) fn deadline(&mut self, waker: &Waker) -> Option<Instant> {
+    pub(super) fn listen_for_deadline(&mut self, waker: &Waker) -> Option<Instant> {
         let frame = self.frame.as_mut()?;
         // Should this close be dropped, the rest of it still belongs to its caller's span.
         dispose::make_span(frame).or_current();
         let closer = clone_waker(Some(waker));
         let (stale, imposed) = match &frame.instances {
-            Instances::Scope(stack) => Guard::new(stack.block()).ledger.listen(closer),
+            Instances::Scope(stack) => Guard::lock(stack.block()).ledger.listen(closer),
             _ => frame.owner().listen(closer),
         };
         contain(|| drop(stale));
-        let deadline = &mut frame.cursor.ending.deadline;
+        let deadline = &mut frame.progress.ending.deadline;
         if let Some(imposed) = imposed {
             *deadline = Some(deadline.map_or(imposed, |own| own.min(imposed)));
         }
@@ -308,10 +311,11 @@ impl Close {
         if let Some(frame) = &mut *self.frame
             && awaiting == Awaiting::New
         {
-            frame.cursor.grace = None;
+            frame.progress.grace = None;
         }
         // The clock is read only if there is a deadline, since some platforms have none.
-        self.deadline(waker).map_or(Poll::Pending, |at| self.await_until(awaiting, at, waker))
+        self.listen_for_deadline(waker)
+            .map_or(Poll::Pending, |at| self.await_until(awaiting, at, waker))
     }
 
     #[cold]
@@ -319,13 +323,13 @@ impl Close {
         let Some(frame) = &mut *self.frame else { return Poll::Ready(()) };
         if awaiting == Awaiting::New {
             let now = Instant::now();
-            frame.cursor.grace = (now >= deadline).then(|| now + GRACE);
+            frame.progress.grace = (now >= deadline).then(|| now + GRACE);
         }
-        let limit = frame.cursor.grace.unwrap_or(deadline);
+        let limit = frame.progress.grace.unwrap_or(deadline);
         ready!(self.rare.get_or_insert_default().alarm.poll(limit, Duration::ZERO, waker));
         let root = frame.root().clone();
-        frame.cursor.fail(CloseFailure::timed_out(root.plan.slot(frame.cursor.slot).key()));
-        dispose::give_up(&mut frame.cursor, &root.plan);
+        frame.progress.fail(CloseFailure::timed_out(root.plan.slot(frame.progress.slot).key()));
+        dispose::give_up(&mut frame.progress, &root.plan);
         Poll::Ready(())
     }
 }
@@ -341,7 +345,11 @@ impl Future for Close {
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         let close = self.get_mut();
-        if close.frame.is_none() { Poll::Ready(Ok(())) } else { close.advance(Some(cx.waker())) }
+        if close.frame.is_none() {
+            Poll::Ready(Ok(()))
+        } else {
+            close.advance::<2>(Some(cx.waker()))
+        }
     }
 }
 

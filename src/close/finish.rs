@@ -15,7 +15,7 @@ impl Close {
         let Some(mut frame) = self.frame.take() else { return };
         frame.span = LateSpan::default();
         let Some(stack) = frame.take_stack() else { return self.finish_singletons(frame) };
-        frame.cursor.room.take_if(|room| !room.is_small());
+        frame.progress.room.take_if(|room| !room.is_small());
         let mut guard = stack.into_guard();
         let closer = guard.ledger.closer.take();
         if guard.ledger.is_watched || guard.parent.is_some() || self.rare.is_some() {
@@ -29,7 +29,7 @@ impl Close {
 
     #[inline(never)]
     fn finish_with_others(&mut self, mut guard: Guard<ScopeHandle>, frame: Box<Frame>) {
-        let (has_failed, is_imposed) = (frame.cursor.has_failed, frame.is_imposed);
+        let (has_failed, is_imposed) = (frame.progress.has_failed, frame.is_imposed);
         guard.end_close(frame);
         let parent = guard.parent.take();
         match guard.ledger.is_watched {
@@ -67,9 +67,7 @@ impl Close {
         let ledger = &mut guard.ledger;
         let _link = ledger.remove_child(entry);
         if ledger.is_watched {
-            if let Some(parked) = ledger.parked.as_mut().filter(|_| spoils_it) {
-                parked.cursor.spoil()
-            }
+            ledger.has_failed_child |= spoils_it;
             let wakeups = ledger.wakeups(|| Owner::Scope(parent.clone()));
             drop(guard);
             self.tell(wakeups);
@@ -82,7 +80,7 @@ impl Close {
         reason = "unboxing would be inlined into the close of every scope"
     )]
     fn finish_singletons(&mut self, frame: Box<Frame>) {
-        let Frame { instances, cursor, .. } = *frame;
+        let Frame { instances, progress, .. } = *frame;
         let Instances::Singletons(stack) = instances else { unreachable!("the close has started") };
         let end = |ledger: &mut Ledger| {
             ledger.phase = Phase::Closed;
@@ -99,7 +97,7 @@ impl Close {
         contain(|| drop(closer));
         self.tell(Wakeups { signal, unblocked: None });
         while_closing(|| drop(stack));
-        self.go_out(cursor.has_failed);
+        self.go_out(progress.has_failed);
     }
 
     fn tell(&mut self, wakeups: Wakeups) {

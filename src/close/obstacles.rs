@@ -55,7 +55,7 @@ impl Close {
             (Some(None), None) => self.rare().has_passed_over = true,
             (Some(Some(mut frame)), _) => {
                 // Those failures have been handed to someone else.
-                frame.cursor.has_failed = false;
+                frame.progress.has_failed = false;
                 // On the spawner, only the outer frame still knows the caller's span.
                 if let Some(outer) = self.frame.as_mut() {
                     dispose::make_span(outer)
@@ -84,13 +84,13 @@ impl Close {
 
     /// `waker` is already queued behind an obstacle. Ready means that the wait is given up.
     fn wait(&mut self, waker: &Waker) -> Poll<()> {
-        let Some(deadline) = self.deadline(waker) else { return Poll::Pending };
+        let Some(deadline) = self.listen_for_deadline(waker) else { return Poll::Pending };
         let rare = self.rare();
         let since = *rare.waiting_since.get_or_insert_with(Instant::now);
         ready!(rare.alarm.poll(deadline.max(since), PATIENCE, waker));
         rare.has_lost_patience = true;
         if let Some(frame) = self.frame.as_mut() {
-            frame.cursor.fail(CloseFailure::unfinished())
+            frame.progress.fail(CloseFailure::unfinished())
         }
         self.collect_failures();
         Poll::Ready(())
@@ -107,7 +107,7 @@ impl Close {
     /// Leaves the frame in its ledger, if `is_stuck` says so under the lock.
     fn park(&mut self, owner: &Owner, is_stuck: fn(&Ledger) -> bool) {
         self.collect_failures();
-        let has_failed = self.frame.as_ref().is_some_and(|frame| frame.cursor.has_failed);
+        let has_failed = self.frame.as_ref().is_some_and(|frame| frame.progress.has_failed);
         let parked = owner.with_ledger(|ledger| {
             is_stuck(ledger).then(|| {
                 (ledger.parked, ledger.is_watched) = (self.frame.take(), true);
@@ -131,12 +131,16 @@ impl Close {
         let Some(frame) = &mut *self.frame else { return };
         frame.instances = match mem::replace(&mut frame.instances, Instances::None) {
             Instances::Blocked(scope) => {
-                let kept = mem::take(&mut Guard::new(&*scope).kept);
+                let kept = mem::take(&mut Guard::lock(&*scope).kept);
                 let kept = kept.iter().filter_map(|kept| kept.upgrade()?.sever()).collect();
                 if let Some(singletons) = scope.context() {
                     singletons.root().release(kept);
                 }
-                Instances::Scope(Guard::new(scope).into_stack())
+                let guard = Guard::lock(scope);
+                if guard.ledger.has_failed_child {
+                    frame.progress.spoil();
+                }
+                Instances::Scope(guard.into_stack())
             }
             Instances::Singletons(mut stack) => {
                 let instances = mem::take(&mut stack.root.books.lock().instances);

@@ -53,7 +53,7 @@ use std::sync::Arc;
 #[diagnostic::on_unimplemented(
     message = "the container cannot supply everything in `{Self}`",
     label = "one of the parameters has a type that cannot be injected",
-    note = "ask for a service `T` as `Dep<T>` or `Arc<T>`, or for a transient by value as `Owned<T>`",
+    note = "ask for a service `T` as `Dep<T>` or `Arc<T>`, or for a transient by value as `Owned<T>`. For a reference, write a closure: `|x: Dep<T>| f(&x)`",
     note = "to take a service such as a pool by value, it must be `Clone`, and the function wrapped: `slotwire::cloning(function)`",
     note = "to make a type of your own a parameter, implement `slotwire::FromParam`"
 )]

@@ -18,7 +18,7 @@ pub(super) enum Claim {
 
 /// A transient that a close would neither finalize nor wait for needs no claim.
 #[inline]
-fn is_claimed(site: Site<'_>, slot: SlotId) -> bool {
+fn needs_claim(site: Site<'_>, slot: SlotId) -> bool {
     let slot = site.plan().slot(slot);
     slot.storage != Storage::Transient || slot.is_tracked || slot.is_async
 }
@@ -31,13 +31,13 @@ fn is_all_given(job: &Job) -> bool {
 #[inline]
 pub(super) fn take(site: Site<'_>, job: &mut Job) -> Claim {
     let slot = job.slot;
-    if !is_claimed(site, slot) {
+    if !needs_claim(site, slot) {
         return Claim::Taken;
     }
     let Some(cells) = site.scope else {
         return take_at_root(site, job);
     };
-    let mut guard = Guard::new(cells);
+    let mut guard = Guard::lock(cells);
     if !guard.is_open() {
         Claim::Closed
     } else if guard.is_filled(slot) || (guard.has_overrides && !is_all_given(job)) {
@@ -67,20 +67,13 @@ fn take_at_root(site: Site<'_>, job: &mut Job) -> Claim {
     Claim::Taken
 }
 
-/// Looks at the ledger while someone holds the claim on `slot`. `None` if nobody does.
-pub(super) fn while_busy<R>(
-    site: Site<'_>,
-    slot: SlotId,
-    look: impl FnOnce(&mut Ledger) -> R,
-) -> Option<R> {
+/// Whether someone holds the claim on `slot`.
+pub(super) fn is_busy(site: Site<'_>, slot: SlotId) -> bool {
     match site.scope {
-        Some(cells) => {
-            let mut guard = Guard::new(cells);
-            guard.is_claimed(slot).then(|| look(&mut guard.ledger))
-        }
+        Some(cells) => Guard::lock(cells).is_claimed(slot),
         None => {
-            let mut books = site.singletons.root().books.lock();
-            site.singletons.cell(slot)?.is_claimed().then(|| look(&mut books.ledger))
+            let _books = site.singletons.root().books.lock();
+            site.singletons.cell(slot).is_some_and(|cell| cell.is_claimed())
         }
     }
 }
@@ -102,7 +95,7 @@ pub(super) fn end<R>(
         }
         kept => (kept, None),
     };
-    if !is_claimed(site, slot) {
+    if !needs_claim(site, slot) {
         return settle(None, loose);
     }
     let Some(cells) = site.scope else {
@@ -119,7 +112,7 @@ pub(super) fn end<R>(
         wakeups.deliver(site.singletons.root());
         return settled;
     };
-    let mut guard = Guard::new(cells);
+    let mut guard = Guard::lock(cells);
     let share = match kept {
         Some(fresh) => Some(guard.publish(fresh)).filter(|_| is_transient).map(|node| node.share()),
         None => {

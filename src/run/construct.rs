@@ -82,7 +82,7 @@ fn call_pending(
         let (given, operands) = scratch.split(start, table.step(slot).operands());
         let count = given.len();
         let call = match site.scope {
-            Some(cells) => Guard::new(cells).call(slot, (given, is_all_given), operands),
+            Some(cells) => Guard::lock(cells).call(slot, (given, is_all_given), operands),
             None => table.call(slot, given, operands),
         };
         let span = span(site.plan(), slot);
@@ -103,14 +103,14 @@ fn call_pending(
 fn hand_up(site: Site<'_>, scratch: &mut Scratch, fresh: Fresh) {
     let (slot, ..) = scratch.pending.pop().expect("a pending transient");
     scratch.given.push(Some(match site.scope {
-        Some(cells) if fresh.has_finalizers() => Guard::new(cells).publish(fresh).share(),
+        Some(cells) if fresh.has_finalizers() => Guard::lock(cells).publish(fresh).share(),
         _ => fresh.into_node(slot),
     }));
 }
 
 /// Goes through wires, and down into transients, until some constructor has all that it must be
 /// given. Returns its slot, and where its nodes start. `None` if a close hides an optional input.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> Option<(SlotId, usize)> {
     let plan = site.plan();
     let Scratch { pending, given, .. } = scratch;

@@ -1,7 +1,7 @@
 //! Cycles that show only at run time: constructors that resolve, and so wait for each other.
 
 use super::errors;
-use crate::arena::trail::{self, Frame};
+use crate::arena::trail::{self, Entry};
 use crate::error::ResolveError;
 use crate::key::{Key, SlotId};
 use crate::plan::Plan;
@@ -35,13 +35,14 @@ impl Drop for Listed {
     }
 }
 
-fn plan_of<'a>(frame: &Frame<'a>) -> &'a Plan {
-    frame.context.downcast_ref::<Singletons>().expect("a frame has singletons").plan()
+fn plan_of<'a>(entry: &Entry<'a>) -> &'a Plan {
+    entry.context.downcast_ref::<Singletons>().expect("an entry has singletons").plan()
 }
 
-/// The keys through `frames`, which are innermost first, and on from `asked` to `slot`.
-fn path_through(frames: &[&Frame<'_>], plan: &Plan, asked: SlotId, slot: SlotId) -> Vec<Key> {
-    let legs = frames.iter().rev().map(|frame| (plan_of(frame), frame.asked, frame.building.get()));
+/// The keys through `entries`, which are innermost first, and on from `asked` to `slot`.
+fn path_through(entries: &[&Entry<'_>], plan: &Plan, asked: SlotId, slot: SlotId) -> Vec<Key> {
+    let legs =
+        entries.iter().rev().map(|entry| (plan_of(entry), entry.asked, entry.building.get()));
     (legs.chain([(plan, asked, slot)]))
         .flat_map(|(plan, from, to)| errors::path(plan, from, to))
         .collect()
@@ -57,10 +58,10 @@ pub(super) fn list(
     if wants.0 == 0 || !trail::is_constructing() {
         return Ok(None);
     }
-    let ours = trail::with_frames(|frames| {
-        let frames: Vec<_> = frames.collect();
-        let holds = frames.iter().map(|frame| (frame.owner, frame.building.get())).collect();
-        Arc::new(Wait { holds, wants, path: path_through(&frames, site.plan(), asked, slot) })
+    let ours = trail::with_entries(|entries| {
+        let entries: Vec<_> = entries.collect();
+        let holds = entries.iter().map(|entry| (entry.owner, entry.building.get())).collect();
+        Arc::new(Wait { holds, wants, path: path_through(&entries, site.plan(), asked, slot) })
     });
     let mut waits = WAITS.lock();
     let mut is_visited = vec![false; waits.len()];
@@ -83,14 +84,14 @@ pub(super) fn list(
 /// Recursion through new scopes or new transients meets no claim, so only depth gives it away.
 #[cold]
 pub(super) fn check_depth(plan: &Plan, asked: SlotId) -> Result<(), ResolveError> {
-    if trail::with_frames(|frames| frames.count()) < MAX_DEPTH as usize {
+    if trail::with_entries(|entries| entries.count()) < MAX_DEPTH as usize {
         return Ok(());
     }
-    Err(trail::with_frames(|frames| {
-        let frames: Vec<_> = frames.collect();
-        match frames.iter().position(|it| ptr::eq(plan_of(it), plan) && it.asked == asked) {
-            Some(start) => errors::cycle(path_through(&frames[..=start], plan, asked, asked)),
-            None => errors::too_deep(path_through(&frames, plan, asked, asked), MAX_DEPTH),
+    Err(trail::with_entries(|entries| {
+        let entries: Vec<_> = entries.collect();
+        match entries.iter().position(|it| ptr::eq(plan_of(it), plan) && it.asked == asked) {
+            Some(start) => errors::cycle(path_through(&entries[..=start], plan, asked, asked)),
+            None => errors::too_deep(path_through(&entries, plan, asked, asked), MAX_DEPTH),
         }
     }))
 }

@@ -6,7 +6,7 @@ use crate::arena::{Node, NodeRef, Ref, Shape, trail};
 use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
-use crate::state::{Site, VersionPin};
+use crate::state::{ScopeCells, Site, VersionPin};
 use std::mem::{self, ManuallyDrop};
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
@@ -93,23 +93,6 @@ pub(crate) struct Resolve<'a> {
 
 impl<'a> Resolve<'a> {
     /// `is_new` is set for the first poll.
-    #[inline(always)]
-    fn advance(&mut self, is_new: bool, waker: Option<&Waker>) -> Poll<Found<'a>> {
-        let next = match self.site.scope {
-            Some(cells) if self.run.is_ordinary() => self.run.follow(cells, waker),
-            _ => Next::Again,
-        };
-        let polled = match next {
-            Next::Kept(node) => Poll::Ready(Found::Kept(node)),
-            Next::Wait => Poll::Pending,
-            Next::Shared(node) if self.site.is_open() => return Poll::Ready(Found::Shared(node)),
-            _ => return self.go_on(next, is_new, waker),
-        };
-        // Those two have nothing to drop.
-        mem::forget(next);
-        polled
-    }
-
     #[inline(never)]
     fn go_on(&mut self, next: Next<'a>, is_new: bool, waker: Option<&Waker>) -> Poll<Found<'a>> {
         self.try_to_go_on(next, is_new, waker).map(|found| found.unwrap_or_else(Found::Failed))
@@ -157,7 +140,19 @@ impl<'a> Future for Resolve<'a> {
         if is_new && let Some(found) = built(this.site, this.run.asked) {
             return Poll::Ready(found);
         }
-        this.advance(is_new, Some(cx.waker()))
+        let waker = Some(cx.waker());
+        let next = match this.site.scope {
+            Some(cells) if this.run.is_ordinary() => this.run.follow(cells, waker),
+            _ => Next::Again,
+        };
+        let polled = match next {
+            Next::Kept(node) => Poll::Ready(Found::Kept(node)),
+            Next::Wait => Poll::Pending,
+            _ => return this.go_on(next, is_new, waker),
+        };
+        // Those two have nothing to drop.
+        mem::forget(next);
+        polled
     }
 }
 
@@ -180,15 +175,35 @@ pub(super) fn admit(site: Site<'_>, id: SlotId) -> Result<Option<VersionPin>, Re
     (slot.sees_swaps && !site.singletons.has_version()).then(pin).transpose()
 }
 
-#[inline(never)]
+#[inline]
 pub(crate) fn find(site: Site<'_>, slot: SlotId) -> Found<'_> {
-    built(site, slot).unwrap_or_else(|| build(site, slot))
+    match (built(site, slot), site.scope) {
+        (Some(found), _) => found,
+        (None, Some(cells)) => build(cells, slot),
+        (None, None) => block_on(site, Run::new(slot), Next::Again),
+    }
 }
 
-/// Like [`find`], for a caller that has looked in the scope's cell already.
-#[inline(always)]
-pub(crate) fn build(site: Site<'_>, slot: SlotId) -> Found<'_> {
-    match find_async(site, slot).advance(true, None) {
+/// Like [`find`], for a caller that has found the scope's cell empty.
+#[inline(never)]
+pub(crate) fn build(cells: ScopeCells<'_>, slot: SlotId) -> Found<'_> {
+    let mut run = Run::new(slot);
+    let next = if trail::is_constructing() { Next::Again } else { run.take_turn(cells, None) };
+    match next {
+        Next::Kept(node) => {
+            mem::forget(next);
+            Found::Kept(node)
+        }
+        Next::Shared(node) if cells.block().is_open() => Found::Shared(node),
+        _ => block_on(Site::from(cells), run, next),
+    }
+}
+
+#[inline(never)]
+fn block_on<'a>(site: Site<'a>, run: Run, next: Next<'a>) -> Found<'a> {
+    match (Resolve { site, pin: ManuallyDrop::new(None), run, has_begun: true })
+        .go_on(next, true, None)
+    {
         Poll::Ready(found) => found,
         Poll::Pending => unreachable!("with no waker, a run blocks or fails"),
     }

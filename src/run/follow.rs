@@ -1,6 +1,6 @@
 //! Following a program in a scope, which is what nearly every request does.
 //!
-//! A turn takes one place in the scope's count of claims and one frame on the trail, however many
+//! A turn takes one place in the scope's count of claims and one entry on the trail, however many
 //! services it builds. It ends at anything that involves another caller or another place.
 
 use super::claim::{self, Locked};
@@ -30,7 +30,7 @@ impl Drop for Turn<'_> {
     fn drop(&mut self) {
         #[inline(never)]
         fn give_up(cells: ScopeCells<'_>, building: SlotId) {
-            let mut guard = Guard::new(cells);
+            let mut guard = Guard::lock(cells);
             if building != NO_CELL {
                 guard.set_claimed(building, false);
             }
@@ -41,20 +41,20 @@ impl Drop for Turn<'_> {
 }
 
 /// A turn's job, with its ticket if it has had to wait before. Dropping it ends the job.
-struct Work<'a> {
+struct HeldJob<'a> {
     cells: ScopeCells<'a>,
     job: ManuallyDrop<Job>,
     ticket: Option<usize>,
 }
 
-impl Drop for Work<'_> {
+impl Drop for HeldJob<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         #[cold]
         fn end(cells: ScopeCells<'_>, mut job: Job, ticket: Option<usize>) {
             job.clear();
             if let Some(ticket) = ticket {
-                Guard::new(cells).ledger.paused.release(ticket);
+                Guard::lock(cells).ledger.paused.release(ticket);
             }
         }
         end(self.cells, self.job.take(), self.ticket);
@@ -64,7 +64,17 @@ impl Drop for Work<'_> {
 impl Run {
     #[inline(never)]
     pub(super) fn follow<'a>(&mut self, cells: ScopeCells<'a>, waker: Option<&Waker>) -> Next<'a> {
-        let mut guard = Guard::new(cells);
+        self.take_turn(cells, waker)
+    }
+
+    /// Inlined into a sync caller, this loses all that concerns waiting.
+    #[inline(always)]
+    pub(super) fn take_turn<'a>(
+        &mut self,
+        cells: ScopeCells<'a>,
+        waker: Option<&Waker>,
+    ) -> Next<'a> {
+        let mut guard = Guard::lock(cells);
         if guard.ledger.is_watched || !guard.is_open() {
             std::hint::cold_path();
             if self.paused.is_some() || guard.has_overrides || !guard.is_open() {
@@ -73,7 +83,7 @@ impl Run {
         }
         let Some(mut cursor) = cells.cursor(self.asked, guard.parent.is_some(), self.done) else {
             std::hint::cold_path();
-            return Next::Write;
+            return Next::NoProgram;
         };
         let (asked, building) = (self.asked, &Cell::new(NO_CELL));
         let turn = Turn { cells, building };
@@ -131,6 +141,7 @@ impl Run {
                 }
             },
         );
+        // `Kept` has given up its claim already. A paused job keeps it until it ends.
         if matches!(next, Next::Kept(_) | Next::Wait | Next::WaitWatched) {
             mem::forget(turn);
         }
@@ -165,8 +176,8 @@ impl Run {
         self.work(cells, (Job::new(id, self.asked, false), None), waker)
     }
 
-    /// Polls a constructor that needed only its cells for the first time.
-    #[inline(never)]
+    /// Gives an async constructor its first poll.
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn start<'a>(
         &mut self,
         cells: ScopeCells<'a>,
@@ -179,7 +190,7 @@ impl Run {
     }
 
     /// Takes this run's job back from the ledger, where nobody else has looked.
-    #[inline(never)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn resume<'a>(&mut self, mut guard: Locked<'a>, waker: Option<&Waker>) -> Next<'a> {
         let (_, ticket) = self.paused.take().expect("a run that has paused");
         let paused = &mut guard.ledger.paused[ticket];
@@ -190,7 +201,7 @@ impl Run {
     }
 
     /// Advances a job, and publishes what it makes or leaves it in the ledger.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn work<'a>(
         &mut self,
         cells: ScopeCells<'a>,
@@ -198,24 +209,24 @@ impl Run {
         waker: Option<&Waker>,
     ) -> Next<'a> {
         let (slot, site) = (job.slot, Site::from(cells));
-        let mut work = Work { cells, job: ManuallyDrop::new(job), ticket };
-        let fresh = match construct::advance(site, &mut work.job, waker) {
+        let mut held = HeldJob { cells, job: ManuallyDrop::new(job), ticket };
+        let fresh = match construct::advance(site, &mut held.job, waker) {
             Poll::Ready(Ok(fresh)) => fresh,
             Poll::Ready(Err(error)) => return Next::Failed(error),
             Poll::Pending => {
-                let job = work.job.take();
-                mem::forget(work);
-                return self.park(cells, (job, ticket), waker);
+                let job = held.job.take();
+                mem::forget(held);
+                return self.pause(cells, (job, ticket), waker);
             }
         };
-        // That is all that a job in a scope has left by now. A transient has one too.
-        let scratch = work.job.scratch.take();
-        mem::forget(work);
+        // Only the scratch is left to free. A transient's job always has one.
+        let scratch = held.job.scratch.take();
+        mem::forget(held);
         let is_transient = scratch.is_some_and(|scratch| {
             scratch.give_back();
             !cells.table().step(slot).is_scoped()
         });
-        let mut guard = Guard::new(cells);
+        let mut guard = Guard::lock(cells);
         if let Some(ticket) = ticket {
             // Only whoever has the job can give its entry an outcome.
             guard.ledger.paused.release(ticket);
@@ -227,15 +238,15 @@ impl Run {
         if guard.ledger.is_watched { Next::Again } else { Next::Locked(guard) }
     }
 
-    #[inline(always)]
-    fn park<'a>(
+    #[cfg_attr(not(debug_assertions), inline(always))]
+    fn pause<'a>(
         &mut self,
         cells: ScopeCells<'a>,
         (job, ticket): (Job, Option<usize>),
         waker: Option<&Waker>,
     ) -> Next<'a> {
         let waker = clone_waker(waker);
-        let (slot, mut guard) = (job.slot, Guard::new(cells));
+        let (slot, mut guard) = (job.slot, Guard::lock(cells));
         let (ticket, paused) = match ticket {
             Some(ticket) => (ticket, &mut guard.ledger.paused[ticket]),
             // Nobody looks for a transient's job by its cell, so that needs no owner of its own.

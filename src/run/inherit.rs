@@ -11,7 +11,7 @@ use crate::register::Role;
 use crate::state::{self, Inherited, Site};
 
 /// Fills the slot's cell with an instance that the container or an ancestor has. False if none has.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn borrow(guard: &mut Locked<'_>, id: SlotId) -> bool {
     let singletons = guard.cells().context();
     let slot = singletons.plan().slot(id);
@@ -33,7 +33,7 @@ pub(super) fn borrow(guard: &mut Locked<'_>, id: SlotId) -> bool {
 }
 
 pub(super) fn has_parent(site: Site<'_>) -> bool {
-    site.scope.is_some_and(|cells| Guard::new(cells).parent.is_some())
+    site.scope.is_some_and(|cells| Guard::lock(cells).parent.is_some())
 }
 
 /// Whether the scope has the input of an optional dependency, its own or inherited. Also true if a
@@ -46,13 +46,13 @@ pub(super) fn has_optional(site: Site<'_>, edge: Edge) -> bool {
     let inherits = |mut guard: Locked<'_>| {
         borrow(&mut guard, input) || matches!(state::inherited(&guard, input), Inherited::Closed)
     };
-    cells.peek(input).is_some() || inherits(Guard::new(cells))
+    cells.peek(input).is_some() || inherits(Guard::lock(cells))
 }
 
 /// Why the scope could not borrow the input. `None` if it has been provided since.
 #[cold]
 pub(super) fn missing_input(site: Site<'_>, asked: SlotId, input: SlotId) -> Option<ResolveError> {
-    let guard = Guard::new(site.scope?);
+    let guard = Guard::lock(site.scope?);
     let (is_filled, found) = (guard.is_filled(input), state::inherited(&guard, input));
     drop(guard);
     match found {

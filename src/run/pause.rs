@@ -3,6 +3,9 @@
 //! Were its first caller the only one to poll it, a caller that is leaked or set aside would hang
 //! every other caller and the close. The outcome still goes to the first caller alone, and dropping
 //! that caller cancels the job.
+//!
+//! A turn pauses and resumes its own job in `follow.rs`. This file takes over once the ledger is
+//! watched, outside a turn, and to cancel.
 
 use super::claim;
 use super::{construct, cycles};
@@ -23,9 +26,9 @@ type Made = std::thread::Result<Result<Fresh, ResolveError>>;
 /// `None` if it has to wait.
 #[inline(never)]
 fn poll(site: Site<'_>, job: &mut Job, waker: Option<&Waker>) -> Option<Made> {
-    let frame = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
+    let entry = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
     let advance = || catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, waker)));
-    match trail::enter(site.singletons, frame, advance) {
+    match trail::enter(site.singletons, entry, advance) {
         Ok(Poll::Pending) => None,
         Ok(Poll::Ready(made)) => Some(Ok(made)),
         Err(panic) => Some(Err(panic)),
@@ -60,8 +63,8 @@ fn abort(site: Site<'_>, mut job: Job) {
 /// On the trail, so that a `Drop` which asks for the job's service does not wait for itself.
 #[cold]
 fn clear_unfinished(site: Site<'_>, job: &mut Job) -> Option<state::VersionPin> {
-    let frame = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
-    trail::enter(site.singletons, frame, || job.clear())
+    let entry = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
+    trail::enter(site.singletons, entry, || job.clear())
 }
 
 /// Polls a job that has just been claimed. Returns its outcome, or else the ticket to it.
@@ -97,7 +100,7 @@ pub(super) fn announce(site: Site<'_>) {
 pub(super) fn resume(site: Site<'_>, ticket: usize, waker: &Waker) -> Result<JobOutcome, usize> {
     let unshared = site.with_ledger(|ledger| {
         let paused = &mut ledger.paused[ticket];
-        (!paused.is_shared).then(|| paused.take_job())?
+        (!paused.has_waiters).then(|| paused.take_job())?
     });
     match unshared {
         Some(job) => take_up(site, (ticket, job), waker, Poller::First).ok_or(ticket),
@@ -161,7 +164,7 @@ fn put_back(site: Site<'_>, (ticket, job): (usize, Job), mut waker: Option<Waker
         }
         paused.put_job(job);
         std::mem::swap(&mut paused.waker, &mut waker);
-        let polled_at = paused.is_shared.then_some(paused.polled_at);
+        let polled_at = paused.has_waiters.then_some(paused.polled_at);
         (None, polled_at.zip(ledger.waiting()))
     });
     contain(|| drop(waker));
@@ -198,7 +201,7 @@ struct Assist {
 impl Assist {
     /// Takes the job unless nothing has woken it since its last poll.
     fn new(ticket: usize, paused: &mut Paused, wakes: u64) -> Self {
-        paused.is_shared = true;
+        paused.has_waiters = true;
         let job = (paused.polled_at != Some(wakes)).then(|| paused.take_job()).flatten();
         if job.is_some() {
             paused.polled_at = Some(wakes);
@@ -249,7 +252,7 @@ pub(super) fn wait_for(
     let Some(waker) = waker else {
         let sleeper = Arc::new(Sleeper(Mutex::new(false), Condvar::new()));
         signal.enlist(&Waker::from(sleeper.clone()));
-        if claim::while_busy(site, slot, |_| ()).is_some() {
+        if claim::is_busy(site, slot) {
             let _listed = cycles::list(site, asked, slot)?;
             state::wake_pending(true);
             sleeper.sleep();
@@ -257,7 +260,7 @@ pub(super) fn wait_for(
         return Poll::Ready(Ok(()));
     };
     let wakes = signal.enlist(waker);
-    if claim::while_busy(site, slot, |_| ()).is_none() {
+    if !claim::is_busy(site, slot) {
         return Poll::Ready(Ok(()));
     }
     *listed = cycles::list(site, asked, slot)?;
@@ -267,6 +270,7 @@ pub(super) fn wait_for(
         Some(Assist::new(ticket, paused, wakes))
     });
     if let Some(assist) = assist {
+        // If this ends the job, the end of its claim wakes `waker`.
         assist.poll(site, &signal)
     }
     state::wake_pending(false);

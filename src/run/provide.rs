@@ -50,7 +50,7 @@ pub(crate) fn provide_unnamed<T: Send + Sync + 'static>(
     scope: &ScopeHandle,
     value: T,
 ) -> Result<(), ResolveError> {
-    let refused = match scope.open_cells().map(Guard::new).filter(Guard::is_open) {
+    let refused = match scope.open_cells().map(Guard::lock).filter(Guard::is_open) {
         Some(mut guard) => guard.put_again(value),
         None => Err(value),
     };
@@ -77,13 +77,13 @@ pub(crate) fn provide<T: Send + Sync + 'static>(
             let slot = input(site.plan(), shape, name)?;
             if !is_plain(&slot) {
                 let node = Given::of::<T>().pack(site.plan(), slot, Fresh::brief(value));
-                vacant(Guard::new(cells), slot)?.put_node(slot, node, Tenure::Own);
+                vacant(Guard::lock(cells), slot)?.put_node(slot, node, Tenure::Own);
                 return Ok(());
             }
             slot
         }
     };
-    vacant(Guard::new(cells), slot)?.put(slot, value);
+    vacant(Guard::lock(cells), slot)?.put(slot, value);
     Ok(())
 }
 
@@ -124,7 +124,7 @@ pub(crate) fn override_with(site: Site<'_>, slot: SlotId, value: Node) -> Result
             "is not scoped, so one scope cannot override it. Register a mock with `replacing`";
         return Err(errors::unsupported(plan, slot, rest));
     };
-    let mut guard = vacant(Guard::new(cells), slot)?;
+    let mut guard = vacant(Guard::lock(cells), slot)?;
     let is_built = |id: SlotId| {
         guard.is_claimed(id) || cells.peek(id).is_some_and(|node| node.tenure().is_own())
     };

@@ -31,7 +31,7 @@ pub(super) enum Next<'a> {
     /// The service is a transient.
     Shared(Node),
     Failed(ResolveError),
-    /// Only within a turn, which goes on.
+    /// Only within a turn, which goes on with this lock.
     Locked(Locked<'a>),
     /// The service is in its cell, but the scope may be closing.
     Done,
@@ -42,14 +42,14 @@ pub(super) enum Next<'a> {
     /// The turn had to end, so that others could be told of a change.
     Again,
     /// There is no program, or none yet.
-    Write,
+    NoProgram,
     /// A slot is for someone else to make.
     At,
-    /// The program does not apply.
+    /// The program does not apply, or the run's job is paused in a watched ledger.
     Search,
 }
 
-/// A share if the service is a transient. Any other is then in its cell.
+/// A share if the service is a transient. Any other is in its cell, if it has been built.
 type Polled = Poll<Result<Option<Node>, ResolveError>>;
 
 #[derive(Default)]
@@ -88,6 +88,7 @@ impl Run {
             }
         }
         loop {
+            // `Ok(None)` here means to look again. Only a `return` ends the run.
             let made = match (next, self.paused.zip(waker), site.scope) {
                 (Next::Kept(_) | Next::Done, ..) => return Poll::Ready(Ok(None)),
                 (Next::Shared(node), ..) => return Poll::Ready(Ok(Some(node))),
@@ -96,6 +97,8 @@ impl Run {
                     pause::announce(site);
                     self.note(site, slot, Err(ticket))
                 }
+                (Next::Locked(_), ..) => unreachable!("a turn ends without its lock"),
+                // A paused job comes first, whatever the turn has said.
                 (_, Some(((slot, ticket), waker)), _) => {
                     self.paused = None;
                     self.note(site, slot, pause::resume(site.builder_of(slot), ticket, waker))
@@ -107,7 +110,7 @@ impl Run {
                 (Next::Again, _, None) if !self.is_walking() && self.needs_nothing(site) => {
                     self.step(site, self.asked, waker)
                 }
-                (Next::Write, ..) if self.program(site).is_some() => Poll::Ready(Ok(None)),
+                (Next::NoProgram, ..) if self.program(site).is_some() => Poll::Ready(Ok(None)),
                 (Next::At, ..) if !site.plan().slot(self.at).is_singleton() => {
                     self.step(site, self.at, waker)
                 }
@@ -173,7 +176,7 @@ impl Run {
         let walk = rare.walk.get_or_insert_with(|| Walk::new(visit(self.asked)));
         while let Some(slot) = walk.next(plan, follow) {
             let is_lent = |cells| {
-                !plan.slot(slot).is_singleton() && inherit::borrow(&mut Guard::new(cells), slot)
+                !plan.slot(slot).is_singleton() && inherit::borrow(&mut Guard::lock(cells), slot)
             };
             if site.peek(slot).is_none() && !site.scope.is_some_and(is_lent) {
                 return site
@@ -204,12 +207,12 @@ impl Run {
         let is_all_given = builder.scope.is_none() || self.is_walking();
         let mut job = Job::new(id, asked, is_all_given);
         let claim = claim::take(builder, &mut job);
-        if matches!(claim, Claim::Taken) {
-            return self.note(site, id, pause::start(builder, job, waker));
+        if !matches!(claim, Claim::Taken) {
+            job.clear();
         }
-        job.clear();
         match claim {
-            Claim::Taken | Claim::Built => Poll::Ready(Ok(None)),
+            Claim::Taken => self.note(site, id, pause::start(builder, job, waker)),
+            Claim::Built => Poll::Ready(Ok(None)),
             Claim::Closed => Poll::Ready(Err(errors::closed(plan, asked))),
             Claim::Busy => {
                 let wait = &mut self.rare.get_or_insert_default().wait;

@@ -124,7 +124,7 @@ impl Deferred {
     pub(crate) fn keep(&self, site: Site<'_>, made: Node) -> Node {
         let Some(kept) = &self.kept else { return made };
         if let Some(scope) = site.scope {
-            let mut guard = Guard::new(scope);
+            let mut guard = Guard::lock(scope);
             if !guard.is_open() {
                 drop(guard);
                 return self.known().unwrap_or(made);

@@ -16,7 +16,7 @@ use std::time::Instant;
 
 pub(crate) struct Frame {
     pub(crate) instances: Instances,
-    pub(crate) cursor: Cursor,
+    pub(crate) progress: Progress,
     /// The close of an ancestor, or of the container, began this one.
     pub(crate) is_imposed: bool,
     /// Made on first use, because frames are made under locks and a subscriber is user code.
@@ -46,7 +46,7 @@ pub(crate) struct SingletonStack {
 }
 
 /// The progress within the newest instance.
-pub(crate) struct Cursor {
+pub(crate) struct Progress {
     pub(crate) ending: Ending,
     pub(crate) slot: SlotId,
     /// How many of its finalizers have been started.
@@ -63,7 +63,7 @@ pub(crate) struct Cursor {
     pub(crate) has_failed: bool,
 }
 
-/// Why disposal has stopped at the cursor's async finalizer.
+/// Why disposal has stopped at the progress's async finalizer.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Awaiting {
     /// It has been polled for the first time.
@@ -72,7 +72,7 @@ pub(crate) enum Awaiting {
     Again,
 }
 
-impl Cursor {
+impl Progress {
     /// After a failure, what is left of a unit of work must not commit.
     pub(crate) fn spoil(&mut self) {
         self.has_failed = true;
@@ -91,7 +91,7 @@ impl Cursor {
 impl Frame {
     #[inline(never)]
     pub(crate) fn new(instances: Instances, ending: Ending) -> Box<Self> {
-        let cursor = Cursor {
+        let progress = Progress {
             ending,
             slot: 0,
             started: 0,
@@ -102,7 +102,7 @@ impl Frame {
             is_scoped: !matches!(instances, Instances::Singletons(_)),
             has_failed: false,
         };
-        Box::new(Self { instances, cursor, is_imposed: false, span: LateSpan::default() })
+        Box::new(Self { instances, progress, is_imposed: false, span: LateSpan::default() })
     }
 
     /// Uses a frame that has no instances for the close of a scope.
@@ -111,12 +111,12 @@ impl Frame {
         // It has no instances, and saying so keeps the code to drop them off this path.
         mem::forget(mem::replace(&mut frame.instances, instances));
         // Field by field, since a wider load would have to wait for the caller's stores.
-        (frame.cursor.ending.outcome, frame.cursor.ending.deadline) = (ending.outcome, None);
+        (frame.progress.ending.outcome, frame.progress.ending.deadline) = (ending.outcome, None);
         if let Some(deadline) = ending.deadline {
             std::hint::cold_path();
-            frame.cursor.ending.deadline = Some(deadline);
+            frame.progress.ending.deadline = Some(deadline);
         }
-        (frame.cursor.has_failed, frame.is_imposed) = (false, false);
+        (frame.progress.has_failed, frame.is_imposed) = (false, false);
         frame
     }
 

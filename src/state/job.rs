@@ -41,7 +41,7 @@ const MAX_IDLE: usize = 1024;
 /// The longest list that is worth keeping.
 const MAX_IDLE_LENGTH: usize = 1024;
 
-/// A job holds one of these, and so stays three words long.
+/// Boxed, so that a job which takes one stays three words long.
 type Boxed = Box<Scratch>;
 
 per_thread! {

@@ -39,6 +39,8 @@ pub(crate) struct Ledger {
     /// What must close first, each with its birth number.
     children: Slab<(u64, Owner)>,
     births: u64,
+    /// A child that this close has imposed on has failed, whoever was running its finalizers.
+    pub(crate) has_failed_child: bool,
     /// A close that nobody is working on. Anyone may take it over.
     pub(crate) parked: Option<Box<Frame>>,
     /// Set by the close of a parent, or of the container.

@@ -19,7 +19,7 @@ mod work;
 
 pub use deferred::ScopeFactory;
 pub(crate) use deferred::{Deferred, recognize_supplied};
-pub(crate) use frame::{Awaiting, Cursor, Frame, Instances, SingletonStack};
+pub(crate) use frame::{Awaiting, Frame, Instances, Progress, SingletonStack};
 pub(crate) use job::{Job, Scratch};
 pub(crate) use ledger::{Ledger, Owner, Phase, Wakeups};
 pub(crate) use paused::{Outcome as JobOutcome, Paused};

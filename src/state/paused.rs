@@ -19,12 +19,12 @@ pub(crate) struct Paused {
     job: Job,
     /// Left for the first caller by whoever else ended the job.
     pub(crate) outcome: Option<Box<Outcome>>,
-    /// The first caller's, until the job is shared.
+    /// The first caller's, until the job has waiters.
     pub(crate) waker: Option<Waker>,
-    /// The signal's count of wakes before the last poll of a shared job.
+    /// The signal's count of wakes before the last poll of a job with waiters.
     pub(crate) polled_at: Option<u64>,
     /// Others wait for it, so it is polled with the ledger's signal as its waker.
-    pub(crate) is_shared: bool,
+    pub(crate) has_waiters: bool,
     /// The first caller has gone while someone else was polling.
     pub(crate) is_cancelled: bool,
     is_in_use: bool,
@@ -86,7 +86,7 @@ impl PausedJobs {
         let entry = &mut self.entries[ticket];
         self.first_vacant = entry.next_vacant;
         (entry.owner, entry.polled_at) = (owner, None);
-        (entry.is_shared, entry.is_cancelled, entry.is_in_use) = (false, false, true);
+        (entry.has_waiters, entry.is_cancelled, entry.is_in_use) = (false, false, true);
         (ticket, entry)
     }
 

@@ -31,13 +31,10 @@ impl Drop for Spare {
     }
 }
 
-#[inline(always)]
+#[inline(never)]
 pub(super) fn put(block: SharedBlock) {
-    // A thread that is ending has no spare.
-    let displaced = match SPARE.try_with(|_| ()) {
-        Ok(()) => SPARE.try_with(move |spare| spare.0.replace(Some(block))).ok().flatten(),
-        Err(_) => Some(block),
-    };
+    let mut displaced = Some(block);
+    let _ = SPARE.try_with(|spare| displaced = spare.0.replace(displaced.take()));
     if let Some(block) = displaced {
         enqueue(block);
     }
@@ -90,6 +87,6 @@ pub(super) fn open_beside(sibling: &ScopeHandle, singletons: &Singletons) -> Gua
         scope.handle().context().is_some_and(|theirs| theirs.is_same_version(singletons))
     };
     pooled.filter(is_beside).unwrap_or_else(|| {
-        Guard::new(singletons.open_new().unwrap_or_else(|| closed_scope(sibling.owner().clone())))
+        Guard::lock(singletons.open_new().unwrap_or_else(|| closed_scope(sibling.owner().clone())))
     })
 }

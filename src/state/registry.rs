@@ -21,7 +21,7 @@ impl Books {
     pub(super) fn mark_stale(&mut self, version: &Version) -> Evicted {
         let mut evicted = Vec::new();
         for block in std::mem::take(&mut self.blocks).into_values() {
-            let mut guard = Guard::new(&block);
+            let mut guard = Guard::lock(&block);
             if guard.is_idle() {
                 evicted.extend(guard.evict());
                 continue;
@@ -53,7 +53,7 @@ impl Root {
     /// Frees an idle block that the pool has no room for.
     pub(super) fn discard(&self, block: &SharedBlock) {
         let listed = self.books.lock().blocks.remove(&block.id());
-        let contents = Guard::new(block).evict();
+        let contents = Guard::lock(block).evict();
         drop((listed, contents));
     }
 
@@ -100,7 +100,7 @@ impl Singletons {
             (_, Some(version)) if root.is_open() && version.try_add_user() => {
                 let scope = open(version.clone(), ScopeState::stale(None));
                 let entry = books.ledger.add_child(Owner::Scope(ScopeLink::to(&scope)));
-                Guard::new(&*scope).listed = Some(entry);
+                Guard::lock(&*scope).listed = Some(entry);
                 Some(scope)
             }
             _ => None,

@@ -6,7 +6,7 @@ use super::scope::{ScopeHandle, SharedBlock};
 use super::singletons::{Singletons, Store};
 use super::stop::StopSignal;
 use super::version::{Version, Versions};
-use crate::arena::{Index, Node};
+use crate::arena::{Index, Node, dropping_at_once};
 use crate::error::CloseFailure;
 use crate::hooks::Hooks;
 use crate::plan::Plan;
@@ -151,6 +151,7 @@ impl Root {
             let panic = catch_unwind(AssertUnwindSafe(|| drop(node))).err()?;
             Some(CloseFailure::panicked(key, "`Drop`", panic))
         };
-        self.hooks.report_failures(nodes.into_iter().rev().filter_map(release).collect());
+        let failures = dropping_at_once(|| nodes.into_iter().rev().filter_map(release).collect());
+        self.hooks.report_failures(failures);
     }
 }

@@ -77,7 +77,7 @@ impl Tenant for ScopeState {
     fn last_handle(handle: ScopeHandle) {
         match handle.context() {
             Some(singletons) if handle.is_open() => (singletons.root().closers.abandon)(handle),
-            _ => recycle(Guard::new(handle)),
+            _ => recycle(Guard::lock(handle)),
         }
     }
 }
@@ -156,7 +156,7 @@ impl ScopeLink {
     /// `None` once the scope has lost its last handle.
     #[inline]
     pub(crate) fn lock(&self) -> Option<Guard<&SharedBlock>> {
-        Some(Guard::new(&self.block)).filter(|guard| guard.epoch() == self.epoch)
+        Some(Guard::lock(&self.block)).filter(|guard| guard.epoch() == self.epoch)
     }
 
     /// A handle, unless the close has begun.
@@ -177,7 +177,7 @@ pub(crate) fn child(parent: &ScopeHandle) -> ScopeHandle {
     };
     // Two locks are only ever held from child to ancestor.
     let mut child = pool::open_beside(parent, singletons);
-    let mut above = Guard::new(&**parent);
+    let mut above = Guard::lock(&**parent);
     if !above.is_open() || !child.is_open() {
         drop((above, child));
         return closed_scope(parent.owner().clone());

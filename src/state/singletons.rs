@@ -234,7 +234,7 @@ impl<'a> Site<'a> {
     #[inline(always)]
     pub(crate) fn with_ledger<R>(self, work: impl FnOnce(&mut Ledger) -> R) -> R {
         match self.scope {
-            Some(scope) => work(&mut Guard::new(scope).ledger),
+            Some(scope) => work(&mut Guard::lock(scope).ledger),
             None => work(&mut self.singletons.root().books.lock().ledger),
         }
     }

@@ -70,3 +70,23 @@ fn a_value_or_an_input_cannot_depend_on_anything() {
     let kinds: Vec<_> = error.mistakes().iter().map(|mistake| mistake.kind()).collect();
     assert_eq!(kinds, [MistakeKind::Unsupported; 2]);
 }
+
+#[test]
+fn a_container_at_the_end_of_a_chain_of_deps_reports_drops_that_panic() {
+    struct Bomb<const N: u8>;
+    impl<const N: u8> Drop for Bomb<N> {
+        fn drop(&mut self) {
+            crate::support::blow_up("a broken drop");
+        }
+    }
+    struct Link(#[allow(dead_code)] Result<slotwire::Dep<Link>, slotwire::Container>);
+
+    for length in 1..=70 {
+        let (mut services, log) = crate::support::rig();
+        services.value(Bomb::<0>);
+        services.value(Bomb::<1>);
+        let last = slotwire::Dep::new(Link(Err(services.build())));
+        drop((1..length).fold(last, |rest, _| slotwire::Dep::new(Link(Ok(rest)))));
+        assert_eq!(log.reported(), [slotwire::CloseFailureKind::Panicked; 2], "{length}");
+    }
+}

@@ -234,6 +234,35 @@ fn a_late_failure_in_a_descendant_stops_a_commit_that_was_left_to_its_constructo
 }
 
 #[test]
+fn a_late_failure_in_one_child_stops_the_commit_while_the_close_awaits_another() {
+    let (mut services, log) = rig();
+    let (constructor, finalizer) = (Gate::new(), Gate::new());
+    let (constructed, finalized) = (constructor.clone(), finalizer.clone());
+    listening::<A, ()>(&mut services, Scoped);
+    let slow = move || {
+        let opened = constructed.opened();
+        async move {
+            opened.await;
+            ok(1_u8)
+        }
+    };
+    services.async_scoped(slow).finalizer(|_| Err(Oops("late")));
+    services.scoped(|| 2_u16).async_finalizer(move |_| finalized.opened());
+    let container = services.build();
+    let parent = scope_with::<A>(&container);
+    let (failing, awaited) = (parent.child(), parent.child());
+    let building = Task::stalled(failing.resolve_async::<u8>());
+    awaited.get::<u16>().unwrap();
+
+    let closing = Task::stalled(parent.close_async());
+    constructor.open();
+    refused(building.finish(), Kind::Closed);
+    finalizer.open();
+    closing.finish().unwrap();
+    assert_eq!((heard(&log), log.reported()), ("A1=Failure".into(), vec![Failed]));
+}
+
+#[test]
 fn a_close_that_returns_unfinished_never_commits_later() {
     for is_in_child in [false, true] {
         let (container, log, _gate) = with_slow_outbox();
