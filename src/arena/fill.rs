@@ -103,9 +103,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
         } else {
             let buffer = buffer[..step.operands()].as_mut_ptr().cast();
             let mut given = given.iter_mut();
-            let other = |wire: &Wire| {
-                if wire.is_given() { wire.operand(&mut given) } else { wire.absent() }
-            };
+            let other = |wire: &Wire| wire.given_or_absent(&mut given);
             // SAFETY: the step is this table's, the buffer was just checked, and `'a` is the handle's.
             unsafe { contents.cells().gather(step.wires(), buffer, other) }
         };
@@ -181,24 +179,6 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
         }
     }
 
-    /// Like [`put`](Self::put), if the cell for `T` is empty and has the room of an earlier `put`.
-    #[inline(always)]
-    pub(crate) fn put_again<T: Send + Sync + 'static>(&mut self, value: T) -> Result<(), T> {
-        let contents = self.0.contents();
-        let Some(bucket) = self.0.index().bucket(TypeId::of::<T>()) else { return Err(value) };
-        // SAFETY: by `index.rs` (1) the cell is for a `T`, whose room `cells.rs` (4) furnishes.
-        unsafe {
-            let cell = contents.cells().at(bucket.cell);
-            if cell.last_tenure() != Some(Tenure::Input) {
-                return Err(value);
-            }
-            let node = cell.take_ready().into_raw();
-            const { &Extent::of::<T>() }.payload(node).cast::<T>().write(value);
-            self.push(node, cell);
-        }
-        Ok(())
-    }
-
     /// Makes the slot's cell show `target`.
     ///
     /// # Panics
@@ -218,5 +198,26 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
                 self.push(node, cell);
             }
         }
+    }
+}
+
+impl<S: Tenant> Cells<'_, S> {
+    /// Like [`Guard::put`], if the scope is open, and the cell for `T` is empty and has the room of
+    /// an earlier `put`.
+    #[inline(always)]
+    pub(crate) fn put_again<T: Send + Sync + 'static>(self, value: T) -> Result<(), T> {
+        let Some(bucket) = self.index().bucket(TypeId::of::<T>()) else { return Err(value) };
+        // SAFETY: by `index.rs` (1) the cell is for a `T`, whose room `cells.rs` (4) furnishes.
+        unsafe {
+            let cell = self.contents().cells().at(bucket.cell);
+            let mut guard = Guard::lock(self);
+            if !guard.is_open() || cell.last_tenure() != Some(Tenure::Input) {
+                return Err(value);
+            }
+            let node = cell.take_ready().into_raw();
+            const { &Extent::of::<T>() }.payload(node).cast::<T>().write(value);
+            guard.push(node, cell);
+        }
+        Ok(())
     }
 }

@@ -115,7 +115,7 @@ impl Fresh {
     }
 
     /// Like [`new`](Self::new), for what a request makes and drops again.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn brief<T: Send + Sync + 'static>(value: T) -> Self {
         let room = Room::spare(const { &Extent::of::<T>() });
         // SAFETY: the value is not dropped.

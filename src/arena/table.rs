@@ -16,6 +16,7 @@ use super::wires::{self, Checker, Source, Wire};
 use crate::key::SlotId;
 use std::mem::MaybeUninit;
 use std::ptr::NonNull;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 const CELL: u32 = size_of::<OnceCell>() as u32;
@@ -63,7 +64,7 @@ unsafe impl Sync for Step {}
 
 impl Step {
     /// The most operands of a step that is plain or awaited.
-    pub(super) const FEW: usize = 16;
+    pub(crate) const FEW: usize = 16;
 
     /// # Panics
     /// If `recipe` and `pack` do not make a `shape`.
@@ -98,6 +99,12 @@ impl Step {
         unsafe { self.wires.as_ref() }
     }
 
+    /// The cell that a wire to this step reads, and the type in it.
+    pub(super) fn as_source(&self) -> (u32, &'static Shape) {
+        assert!(self.cell != EMPTY, "a wire to a slot with no cell");
+        (self.cell, self.shape)
+    }
+
     #[inline]
     pub(crate) fn operands(&self) -> usize {
         self.wires.len()
@@ -129,6 +136,8 @@ pub(crate) struct Table {
     steps: Arc<[Step]>,
     _wires: Arc<[Wire]>,
     pub(super) cells: usize,
+    /// Never repeats.
+    pub(super) id: u64,
 }
 
 impl Table {
@@ -156,11 +165,7 @@ impl Table {
             let (start, is_given) =
                 (wires.len(), |source: &Source| matches!(source, Source::Given));
             let needs_only_cells = list.len() <= Step::FEW && !list.iter().any(is_given);
-            let cell_of = &|target: SlotId| {
-                let target = &steps[target as usize];
-                assert!(target.cell != EMPTY, "a wire to a slot with no cell");
-                (target.cell, target.shape)
-            };
+            let cell_of = &|target: SlotId| steps[target as usize].as_source();
             Checker { sources: list.drain(..), cell_of, wires: &mut wires }.check(maker.wants());
             // Only the length for now, since the wires have yet to reach their place.
             steps[slot].wires =
@@ -173,7 +178,9 @@ impl Table {
         for step in steps {
             step.wires = rest.split_off(..step.wires.len()).expect("its wires").into();
         }
-        Self { steps: shared, _wires: wires, cells: (end / CELL) as usize }
+        static LAST_ID: AtomicU64 = AtomicU64::new(0);
+        let id = LAST_ID.fetch_add(1, Relaxed);
+        Self { id, steps: shared, _wires: wires, cells: (end / CELL) as usize }
     }
 
     pub(super) fn len(&self) -> usize {

@@ -12,10 +12,8 @@ use super::cast::Cast;
 use super::node::{Node, Shape};
 use super::operands::{CONSTANT, Operand};
 use super::table::EMPTY;
-use super::take::{self, Take, Wants};
-use crate::error::BoxError;
+use super::take::Wants;
 use crate::key::{How, SlotId};
-use std::any::TypeId;
 use std::mem::MaybeUninit;
 use std::ptr;
 use std::slice;
@@ -66,9 +64,10 @@ impl Wire {
         }
     }
 
+    /// The operand of a wire that has found nothing in a cell, and is not a constant.
     #[inline(always)]
-    pub(super) fn is_given(&self) -> bool {
-        matches!(self.source, Source::Given)
+    pub(super) fn given_or_absent(&self, given: &mut slice::IterMut<'_, Option<Node>>) -> Operand {
+        if matches!(self.source, Source::Given) { self.operand(given) } else { self.absent() }
     }
 
     /// The operand of a wire that has found nothing in a cell, and is neither given nor a constant.
@@ -186,57 +185,5 @@ impl<S: Iterator<Item = Source>> Checker<'_, S> {
             wanted: None,
             may_be_absent: false,
         });
-    }
-}
-
-/// The wires of a function that is not a service. All of its nodes are given.
-pub(crate) struct Signature {
-    marker: TypeId,
-    wires: Vec<Wire>,
-}
-
-impl Signature {
-    pub(crate) fn new(marker: &Marker, sources: impl Iterator<Item = Source>) -> Self {
-        let mut wires = Vec::new();
-        let cell_of = &|_| panic!("a function's wires lead to no cell");
-        Checker { sources, cell_of, wires: &mut wires }.check(marker.wants);
-        Self { marker: marker.id, wires }
-    }
-
-    pub(crate) fn len(&self) -> usize {
-        self.wires.len()
-    }
-
-    #[inline]
-    pub(crate) fn take<M: Take>(
-        &self,
-        given: &mut [Option<Node>],
-        buffer: &mut [MaybeUninit<Operand>],
-    ) -> Result<M::Output, BoxError> {
-        assert!(self.marker == TypeId::of::<M>());
-        // SAFETY: the wires were checked against `M`.
-        unsafe { take::all::<M>(gather_given(&self.wires, given, buffer)) }
-    }
-}
-
-/// A [`Take`], as a constant.
-pub(crate) struct Marker {
-    id: TypeId,
-    wants: &'static Wants,
-}
-
-impl Marker {
-    #[inline]
-    pub(crate) const fn of<M: Take>() -> &'static Self {
-        const { &Self { id: TypeId::of::<M>(), wants: M::WANTS } }
-    }
-
-    #[inline]
-    pub(crate) fn id(&self) -> TypeId {
-        self.id
-    }
-
-    pub(crate) fn wants(&self) -> &'static Wants {
-        self.wants
     }
 }

@@ -20,9 +20,8 @@ pub(crate) const CLOSERS: Closers = Closers {
 };
 
 /// Closes the scope as far as that needs no waiting.
-#[inline(never)]
+#[inline(always)]
 pub(crate) fn close_scope(scope: ScopeHandle, ending: &Ending) -> Result<(), CloseError> {
-    // Apart, so that a scope that was never used saves no registers.
     #[inline(never)]
     fn close_used(guard: Guard<ScopeHandle>, ending: &Ending) -> Result<(), CloseError> {
         begin_used(guard, ending)?.run()

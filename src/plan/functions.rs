@@ -1,8 +1,8 @@
 //! The linked parameters of functions given to `invoke`, kept by the type of their parameters.
 
 use super::{Plan, Route, Slot};
-use crate::arena::{Marker, Signature, hash};
-use crate::check::{Wire, edges};
+use crate::arena::{Marker, Signature, Table, hash};
+use crate::check::{Edge, Fetch, Wire, edges};
 use crate::key::SlotId;
 use std::any::TypeId;
 use std::sync::OnceLock;
@@ -41,17 +41,25 @@ impl Functions {
 }
 
 impl Plan {
-    pub(crate) fn add_function(&self, marker: &Marker, mut wires: Vec<Wire>) -> &Function {
+    pub(crate) fn add_function(
+        &self,
+        table: &Table,
+        marker: &Marker,
+        mut wires: Vec<Wire>,
+    ) -> &Function {
         wires.iter_mut().for_each(|wire| self.note_fetch(wire));
         let mut sources = Vec::new();
-        self.sources(&wires, |_| Route::Given, &mut sources);
+        // A trait object is read from its own cell, which an override may have filled.
+        let route =
+            |edge: Edge| if edge.fetch == Fetch::FromCell { Route::Cell } else { Route::Given };
+        self.sources(&wires, route, &mut sources);
         let first = |is_it: fn(&Slot) -> bool| {
             edges(&wires).map(|edge| edge.0).find(|&id| is_it(self.slot(id)))
         };
         let (needs_scope, sees_swaps) =
             (first(|it| it.effective.needs_scope), first(|it| it.sees_swaps));
         let mut new = Some(Box::new(Function {
-            signature: Signature::new(marker, sources.into_iter()),
+            signature: Signature::new(table, marker, sources.into_iter()),
             needs_scope,
             sees_swaps,
             wires,

@@ -29,6 +29,16 @@ impl<'a> Found<'a> {
         }
     }
 
+    /// `None` if it is kept.
+    #[inline(always)]
+    pub(super) fn into_share(self) -> Result<Option<Node>, ResolveError> {
+        match self {
+            Self::Kept(_) => Ok(None),
+            Self::Shared(node) => Ok(Some(node)),
+            Self::Failed(error) => Err(error),
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn into_node(self) -> Result<Node, ResolveError> {
         match self {

@@ -32,6 +32,13 @@ pub(super) fn borrow(guard: &mut Locked<'_>, id: SlotId) -> bool {
     true
 }
 
+/// Gives the scope its proxy of a singleton. False if that is not built.
+#[cold]
+pub(super) fn proxy(cells: state::ScopeCells<'_>, singleton: SlotId) -> bool {
+    let mut guard = Guard::lock(cells);
+    guard.is_filled(singleton) || borrow(&mut guard, singleton)
+}
+
 pub(super) fn has_parent(site: Site<'_>) -> bool {
     site.scope.is_some_and(|cells| Guard::lock(cells).parent.is_some())
 }

@@ -2,18 +2,19 @@
 
 use super::{construct, errors, find, inherit};
 use crate::arena::take::Take;
-use crate::arena::{Marker, Node};
-use crate::check::{Fetch, Pointers, edges, link_needs};
+use crate::arena::{Marker, Node, Step};
+use crate::check::{Edge, Fetch, Pointers, Wire, edges, link_needs};
 use crate::error::ResolveError;
 use crate::key::{How, SlotId};
 use crate::param::Need;
-use crate::plan::{Function, Plan, Storage};
+use crate::plan::{Function, Storage};
 use crate::state::{self, Scratch, Site, VersionPin};
-use std::mem::ManuallyDrop;
+use std::mem::{ManuallyDrop, MaybeUninit};
 
 /// Links and checks the function's parameters, before any constructor runs.
 #[cold]
-fn link<'a>(plan: &'a Plan, marker: &Marker) -> Result<&'a Function, ResolveError> {
+fn link<'a>(site: Site<'a>, marker: &Marker) -> Result<&'a Function, ResolveError> {
+    let plan = site.plan();
     let (mut needs, mut wires, mut unmet) = (Need::all(marker.wants()), Vec::new(), None);
     state::recognize_supplied(&mut needs);
     if needs.iter().any(|need| need.how == How::Clone) {
@@ -34,7 +35,7 @@ fn link<'a>(plan: &'a Plan, marker: &Marker) -> Result<&'a Function, ResolveErro
             _ => {}
         }
     }
-    Ok(plan.add_function(marker, wires))
+    Ok(plan.add_function(site.singletons.index().table(), marker, wires))
 }
 
 /// The nodes that have been found for a function so far.
@@ -44,7 +45,7 @@ pub(crate) struct Invocation<'a> {
     pin: ManuallyDrop<Option<VersionPin>>,
     function: &'a Function,
     next_wire: usize,
-    /// Both are dropped by `end`.
+    /// Only for what is not read from a cell. `end` drops this and `pin`.
     scratch: ManuallyDrop<Option<Box<Scratch>>>,
 }
 
@@ -52,12 +53,12 @@ impl<'a> Invocation<'a> {
     #[inline(always)]
     pub(crate) fn new(site: Site<'a>, marker: &Marker) -> Result<Self, ResolveError> {
         let plan = site.plan();
-        let function = plan.functions.get(marker.id()).map_or_else(|| link(plan, marker), Ok)?;
+        let function = plan.functions.get(marker.id()).map_or_else(|| link(site, marker), Ok)?;
         let pin = match function.needs_scope.or(function.sees_swaps) {
             Some(slot) if site.scope.is_none() => find::admit(site, slot)?,
             _ => None,
         };
-        let (pin, scratch) = (ManuallyDrop::new(pin), ManuallyDrop::new(Some(Scratch::take())));
+        let (pin, scratch) = (ManuallyDrop::new(pin), ManuallyDrop::new(None));
         Ok(Self { site, pin, function, next_wire: 0, scratch })
     }
 
@@ -66,48 +67,97 @@ impl<'a> Invocation<'a> {
         self.pin.as_ref().map_or(self.site, VersionPin::site)
     }
 
-    /// The next service that the caller must resolve and `give`.
+    #[inline]
+    fn given(scratch: &mut Option<Box<Scratch>>) -> &mut Vec<Option<Node>> {
+        &mut scratch.get_or_insert_with(Scratch::take).given
+    }
+
+    /// The service of the first wire that is not at hand, which the caller must resolve.
     #[inline(always)]
     fn next(&mut self) -> Option<SlotId> {
-        let (site, wires) =
-            (self.pin.as_ref().map_or(self.site, VersionPin::site), &self.function.wires);
-        let given = &mut self.scratch.as_mut()?.given;
-        loop {
-            let wire = wires.get(self.next_wire)?;
-            self.next_wire += 1;
-            let Some(edge) = wire.edge().filter(|edge| edge.fetch != Fetch::Defer) else {
-                construct::supply(site, None, &wires[..self.next_wire], given);
-                continue;
-            };
-            match site.peek(edge.slot) {
-                Some(node) => given.push(Some(node.share())),
-                None if edge.fetch == Fetch::OptionalInput
-                    && !inherit::has_optional(site, edge)
-                    && site.is_open() =>
-                {
-                    given.push(None)
+        while let Some(wire) = self.function.wires.get(self.next_wire) {
+            let missing = match (wire, self.site.scope) {
+                (&Wire::Service(Edge { fetch: Fetch::FromCell, slot, .. }), Some(cells)) => {
+                    let is_lent =
+                        || !cells.table().step(slot).is_scoped() && inherit::proxy(cells, slot);
+                    (cells.peek(slot).is_none() && !is_lent()).then_some(slot)
                 }
-                None => return Some(edge.slot),
+                _ => self.give_if_at_hand(wire),
+            };
+            if missing.is_some() {
+                return missing;
             }
+            self.next_wire += 1;
+        }
+        None
+    }
+
+    /// Returns the wire's service if it is not.
+    #[inline(never)]
+    fn give_if_at_hand(&mut self, wire: &Wire) -> Option<SlotId> {
+        let site = self.pin.as_ref().map_or(self.site, VersionPin::site);
+        let given = Self::given(&mut self.scratch);
+        let Some(edge) = wire.edge().filter(|edge| edge.fetch != Fetch::Defer) else {
+            construct::supply(site, None, &self.function.wires[..=self.next_wire], given);
+            return None;
+        };
+        let node = site.peek(edge.slot).map(|node| node.share());
+        let is_absent = || {
+            edge.fetch == Fetch::OptionalInput
+                && !inherit::has_optional(site, edge)
+                && site.is_open()
+        };
+        if node.is_none() && !is_absent() {
+            return Some(edge.slot);
+        }
+        given.push(node);
+        None
+    }
+
+    /// With no share, the service is now at hand.
+    #[inline(always)]
+    fn give(&mut self, share: Option<Node>) {
+        if share.is_some() {
+            Self::given(&mut self.scratch).push(share);
+            self.next_wire += 1;
         }
     }
 
-    #[inline]
-    fn give(&mut self, node: Node) {
-        if let Some(scratch) = &mut *self.scratch {
-            scratch.given.push(Some(node));
+    /// Resolves the parameters, from left to right.
+    #[inline(never)]
+    pub(crate) fn resolve(&mut self) -> Result<(), ResolveError> {
+        while let Some(slot) = self.next() {
+            let share = find::find(self.site(), slot).into_share()?;
+            self.give(share);
         }
+        Ok(())
+    }
+
+    pub(crate) async fn resolve_async(&mut self) -> Result<(), ResolveError> {
+        while let Some(slot) = self.next() {
+            let share = find::find_async(self.site(), slot).await.into_share()?;
+            self.give(share);
+        }
+        Ok(())
     }
 
     #[inline(always)]
     pub(crate) fn take<M: Take>(&mut self) -> Result<M::Output, ResolveError> {
-        let (signature, plan) = (&self.function.signature, self.site.plan());
-        let scratch = self.scratch.as_mut().expect("it stays until the end");
-        let (given, operands) = scratch.split(0, signature.len());
-        let (count, taken) = (given.len(), signature.take::<M>(given, operands));
-        scratch.forget_taken(count);
-        self.end();
-        taken.map_err(|error| errors::parameter_failed(plan, error))
+        let (signature, few) = (&self.function.signature, &mut [MaybeUninit::uninit(); Step::FEW]);
+        let (given, operands) = match &mut *self.scratch {
+            None if signature.len() <= few.len() => (&mut [][..], &mut few[..]),
+            scratch => scratch.get_or_insert_with(Scratch::take).split(0, signature.len()),
+        };
+        let taken = signature.take::<M, _>((self.site.scope, given), operands);
+        self.end_if_need_be();
+        taken.map_err(|error| errors::parameter_failed(self.site.plan(), error))
+    }
+
+    #[inline(always)]
+    fn end_if_need_be(&mut self) {
+        if self.scratch.is_some() | self.pin.is_some() {
+            self.end();
+        }
     }
 
     #[inline(never)]
@@ -117,31 +167,11 @@ impl<'a> Invocation<'a> {
         }
         *self.pin = None;
     }
-
-    /// Resolves the parameters, from left to right.
-    #[inline(never)]
-    pub(crate) fn resolve(&mut self) -> Result<(), ResolveError> {
-        while let Some(slot) = self.next() {
-            let node = find::share(self.site(), slot)?;
-            self.give(node);
-        }
-        Ok(())
-    }
-
-    pub(crate) async fn resolve_async(&mut self) -> Result<(), ResolveError> {
-        while let Some(slot) = self.next() {
-            let node = find::find_async(self.site(), slot).await.into_node()?;
-            self.give(node);
-        }
-        Ok(())
-    }
 }
 
 impl Drop for Invocation<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        if self.scratch.is_some() {
-            self.end();
-        }
+        self.end_if_need_be();
     }
 }

@@ -50,8 +50,8 @@ pub(crate) fn provide_unnamed<T: Send + Sync + 'static>(
     scope: &ScopeHandle,
     value: T,
 ) -> Result<(), ResolveError> {
-    let refused = match scope.open_cells().map(Guard::lock).filter(Guard::is_open) {
-        Some(mut guard) => guard.put_again(value),
+    let refused = match scope.open_cells() {
+        Some(cells) => cells.put_again(value),
         None => Err(value),
     };
     refused.or_else(|value| {

@@ -66,12 +66,11 @@ impl Scratch {
     #[inline]
     pub(crate) fn give_back(mut self: Box<Self>) {
         self.pending.clear();
-        #[cold]
-        fn drop_each(nodes: &mut Vec<Option<Node>>) {
-            nodes.drain(..).rev().for_each(|node| contain(|| drop(node)));
-        }
-        if !self.given.is_empty() {
-            drop_each(&mut self.given);
+        while let Some(node) = self.given.pop() {
+            if let Some(node) = node {
+                std::hint::cold_path();
+                contain(|| drop(node));
+            }
         }
         let longest = self.pending.capacity().max(self.given.capacity()).max(self.operands.len());
         let _ = IDLE.try_with(|idle| {

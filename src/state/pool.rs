@@ -4,7 +4,7 @@ use super::root::Root;
 use super::scope::{ScopeHandle, SharedBlock, closed_scope};
 use super::singletons::Singletons;
 use crate::arena::Guard;
-use crate::sync::{ArrayQueue, per_thread};
+use crate::sync::{ArrayQueue, Undropped, per_thread};
 use std::cell::Cell;
 use std::sync::{OnceLock, Weak};
 
@@ -17,27 +17,51 @@ const MAX_QUEUED_CELLS: usize = 512 * 1024;
 #[derive(Default)]
 pub(super) struct Queue(OnceLock<ArrayQueue<SharedBlock>>);
 
-struct Spare(Cell<Option<SharedBlock>>);
-
-per_thread! {
-    static SPARE: Spare = Spare(Cell::new(None));
+/// It has no destructor, since a thread-local with one must be checked at each access, out of line.
+/// [`Farewell`] empties it.
+struct Spare {
+    block: Cell<Option<Undropped<SharedBlock>>>,
+    has_farewell: Cell<bool>,
 }
 
-impl Drop for Spare {
+struct Farewell;
+
+per_thread! {
+    static SPARE: Spare = Spare { block: Cell::new(None), has_farewell: Cell::new(false) };
+}
+
+per_thread! {
+    static FAREWELL: Farewell = Farewell;
+}
+
+impl Drop for Farewell {
     fn drop(&mut self) {
-        if let Some(a) = self.0.take() {
-            enqueue(a)
+        let take = |spare: &Spare| {
+            spare.has_farewell.set(false);
+            spare.block.take()
+        };
+        if let Ok(Some(block)) = SPARE.try_with(take) {
+            enqueue(Undropped::into_inner(block));
         }
     }
 }
 
-#[inline(never)]
+#[inline(always)]
 pub(super) fn put(block: SharedBlock) {
-    let mut displaced = Some(block);
-    let _ = SPARE.try_with(|spare| displaced = spare.0.replace(displaced.take()));
-    if let Some(block) = displaced {
-        enqueue(block);
+    if SPARE.try_with(|spare| spare.has_farewell.get()) != Ok(true) && !arrange_farewell() {
+        return enqueue(block);
     }
+    let block = Undropped::new(block);
+    if let Ok(Some(displaced)) = SPARE.try_with(|spare| spare.block.replace(Some(block))) {
+        enqueue(Undropped::into_inner(displaced));
+    }
+}
+
+/// False if the thread is ending.
+#[cold]
+fn arrange_farewell() -> bool {
+    FAREWELL.try_with(|_| ()).is_ok()
+        && SPARE.try_with(|spare| spare.has_farewell.set(true)).is_ok()
 }
 
 #[inline(never)]
@@ -56,11 +80,11 @@ fn enqueue(block: SharedBlock) {
 #[inline(always)]
 pub(crate) fn open_spare(root: &Weak<Root>) -> Option<Guard<ScopeHandle>> {
     let take = |spare: &Spare| {
-        let block = spare.0.take()?;
+        let block = spare.block.take()?;
         if block.owner().ptr_eq(root) {
-            return Some(block);
+            return Some(Undropped::into_inner(block));
         }
-        spare.0.set(Some(block));
+        spare.block.set(Some(block));
         None
     };
     ScopeHandle::open(SPARE.try_with(take).ok()??)

@@ -294,6 +294,28 @@ impl<T> ArrayQueue<T> {
     }
 }
 
+/// Dropped all the same, because loom ends all of a thread's locals at once, so that the destructor
+/// of one cannot empty another.
+pub(crate) struct Undropped<T>(T);
+
+impl<T> Undropped<T> {
+    pub(crate) fn new(value: T) -> Self {
+        Self(value)
+    }
+
+    pub(crate) fn into_inner(this: Self) -> T {
+        this.0
+    }
+}
+
+impl<T> Deref for Undropped<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
 /// loom's thread-local, with an error that can be compared as the standard one can.
 pub(crate) struct LocalKey<T: 'static>(pub(crate) &'static loom::thread::LocalKey<T>);
 

@@ -3,6 +3,7 @@
 pub(crate) use ahash::AHasher as MapHasher;
 pub(crate) use arc_swap::{ArcSwap, ArcSwapOption};
 pub(crate) use crossbeam::queue::ArrayQueue;
+pub(crate) use std::mem::ManuallyDrop as Undropped;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
 pub(crate) use std::sync::{
     Arc as OrderingArc, Condvar, Mutex as RawMutex, MutexGuard, Weak as OrderingWeak,
