@@ -35,7 +35,8 @@ impl<K: Copy + Eq, V: Default> PerfectHash<K, V> {
         let pilots = Arc::get_mut(&mut table.pilots).expect("a new table");
         let buckets = Arc::get_mut(&mut table.buckets).expect("a new table");
         let pilot_of = |hash: u64| hash as usize & (pilot_count - 1);
-        entries.sort_unstable_by_key(|&(hash, ..)| (pilot_of(hash), hash));
+        // By pilot, and then by the rest of the hash.
+        entries.sort_unstable_by_key(|&(hash, ..)| hash.rotate_right(pilot_count.trailing_zeros()));
         // No pilot can separate equal hashes.
         entries.dedup_by_key(|&mut (hash, ..)| hash);
         let mut groups: Vec<_> =

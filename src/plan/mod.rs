@@ -256,7 +256,9 @@ impl Drop for Plan {
     /// Finalizers own whatever they have captured, and the `Drop` of that may panic.
     fn drop(&mut self) {
         for slot in &mut self.slots {
-            slot.entry.finalizers.drain(..).for_each(|finalizer| contain(|| drop(finalizer)));
+            while let Some(finalizer) = slot.entry.finalizers.pop() {
+                contain(|| drop(finalizer));
+            }
         }
     }
 }

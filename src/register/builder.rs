@@ -331,6 +331,10 @@ impl Builder {
         location: &'static Location<'static>,
     ) -> usize {
         let module = self.current_module.clone();
+        if self.entries.is_empty() {
+            // Entries are large, and few programs have fewer.
+            self.entries.reserve(32);
+        }
         self.entries.push(Entry::new(pack, (role, lifetime), recipe, (location, module)));
         self.entries.len() - 1
     }

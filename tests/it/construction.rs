@@ -292,3 +292,20 @@ fn tasks_on_a_work_stealing_runtime_share_singletons_and_not_scopes() {
         assert_eq!(log.finalized().split(' ').count(), 200);
     });
 }
+
+#[test]
+fn dependencies_are_built_in_the_order_of_the_parameters() {
+    each_style(|services, _, style| {
+        for lifetime in [Singleton, Scoped] {
+            let (mut services, log) = services.another();
+            services.part::<A, ()>(lifetime);
+            services.part::<B, ()>(Scoped);
+            services.part::<C, ()>(lifetime);
+            services.part::<D, (Dep<C>, Dep<B>, Dep<A>)>(Scoped);
+            let container = services.build();
+            let scope = container.scope();
+            scope.label::<D>(style);
+            assert_eq!(log.take(), "make:C1 make:B1 make:A1 make:D1");
+        }
+    });
+}
