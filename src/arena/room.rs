@@ -80,7 +80,7 @@ impl Room {
     }
 
     /// Memory for a short-lived node, from this thread's spares if it has any.
-    #[inline]
+    #[inline(always)]
     pub(super) fn spare(extent: &Extent) -> Self {
         if !extent.is_small() || extent.align != align_of::<Header>() {
             return Self::new(extent, Home::Allocator);

@@ -6,9 +6,9 @@
 
 use super::fresh::Pack;
 use super::maker::{Call, Maker};
-use super::node::{Node, Shape, UNBIASED};
+use super::node::{Node, NodeRef, Shape, UNBIASED};
 use super::once_cell::OnceCell;
-use super::operands::Operand;
+use super::operands::{Operand, Operands};
 use super::program::Program;
 use super::recipe::Recipe;
 use super::room::{Home, Room};
@@ -190,6 +190,35 @@ impl Table {
     #[inline(always)]
     pub(crate) fn step(&self, slot: SlotId) -> &Step {
         &self.steps[slot as usize]
+    }
+
+    /// Prepares a constructor with a share of each of `nodes`, one for each of its wires but casts.
+    /// `None` if one is missing, or there are too many.
+    ///
+    /// # Panics
+    /// If a node does not suit its wire.
+    #[inline(always)]
+    pub(crate) fn call_transient<'a, 'n>(
+        &'a self,
+        slot: SlotId,
+        mut nodes: impl Iterator<Item = Option<NodeRef<'n>>>,
+        buffer: &'a mut [MaybeUninit<Operand>; Step::FEW],
+    ) -> Option<Call<'a>> {
+        let (step, mut count) = (self.step(slot), 0);
+        let maker = step.maker.as_ref().filter(|_| step.operands() <= Step::FEW)?;
+        for wire in step.wires().iter().filter(|wire| !wire.is_cast()) {
+            let Some(node) = nodes.next().flatten() else {
+                // SAFETY: those are shares, written below.
+                drop(Operands(unsafe { buffer[..count].assume_init_ref() }));
+                return None;
+            };
+            buffer[count].write(wire.share(node));
+            count += 1;
+        }
+        let room = Room::spare(maker.extent()).labelled(UNBIASED, step);
+        // SAFETY: just written.
+        let operands = unsafe { buffer[..count].assume_init_ref() };
+        Some(Call { maker, operands, room })
     }
 
     /// Prepares a constructor outside any scope. All of its nodes come from `given`.

@@ -9,7 +9,7 @@
 //! 4. A wire's `cell` is [`EMPTY`] unless its operand is a share of the node in that cell.
 
 use super::cast::Cast;
-use super::node::{Node, Shape};
+use super::node::{Node, NodeRef, Shape};
 use super::operands::{CONSTANT, Operand};
 use super::table::EMPTY;
 use super::take::Wants;
@@ -50,10 +50,7 @@ impl Wire {
         match self.source {
             Source::Cell(_) | Source::Given => match given.next().expect("a given node").take() {
                 Some(node) => {
-                    let shape = node.as_ref().shape();
-                    assert!(
-                        self.wanted.is_none_or(|it| ptr::eq(it, shape) || it.id() == shape.id())
-                    );
+                    self.check(node.as_ref());
                     Operand(node.into_raw().as_ptr())
                 }
                 None if self.may_be_absent => Operand(ptr::null_mut()),
@@ -62,6 +59,26 @@ impl Wire {
             Source::Absent => Operand(ptr::null_mut()),
             _ => self.constant(),
         }
+    }
+
+    #[inline(always)]
+    fn check(&self, node: NodeRef<'_>) {
+        let shape = node.shape();
+        assert!(self.wanted.is_none_or(|it| ptr::eq(it, shape) || it.id() == shape.id()));
+    }
+
+    /// # Panics
+    /// If the wire does not take that node.
+    #[inline(always)]
+    pub(super) fn share(&self, node: NodeRef<'_>) -> Operand {
+        assert!(matches!(self.source, Source::Cell(_) | Source::Given));
+        self.check(node);
+        Operand(node.share().into_raw().as_ptr())
+    }
+
+    #[inline(always)]
+    pub(super) fn is_cast(&self) -> bool {
+        matches!(self.source, Source::Cast(_))
     }
 
     /// The operand of a wire that has found nothing in a cell, and is not a constant.
@@ -91,7 +108,7 @@ pub(super) fn gather_given<'a>(
     buffer: &'a mut [MaybeUninit<Operand>],
 ) -> &'a [Operand] {
     let (mut given, mut count) = (given.iter_mut(), 0);
-    for wire in wires.iter().filter(|wire| !matches!(wire.source, Source::Cast(_))) {
+    for wire in wires.iter().filter(|wire| !wire.is_cast()) {
         buffer[count].write(wire.operand(&mut given));
         count += 1;
     }

@@ -9,7 +9,7 @@ pub(crate) use program::{Visit, Walk};
 pub(crate) use routes::Route;
 
 use crate::arena::{Index, Table};
-use crate::check::{Checked, Dependents, Directory, Effective, Wire, Wiring, edges};
+use crate::check::{Checked, Dependents, Directory, Edge, Effective, Fetch, Wire, Wiring, edges};
 use crate::error::contain;
 use crate::key::{How, Key, Lifetime, SlotId};
 use crate::register::{Entry, RepeatedModule, Role};
@@ -39,6 +39,8 @@ pub(crate) struct Slot {
     pub(crate) is_async: bool,
     /// A transient that has a finalizer, or is made along with one that has.
     pub(crate) is_tracked: bool,
+    /// A transient that needs no claim, and takes only singletons and scoped services, one by one.
+    pub(crate) is_leaf: bool,
     /// It is scoped, or a scoped service takes it: directly, or through transients.
     is_in_scopes: bool,
     /// The input that this is, or that it shows or decorates.
@@ -78,6 +80,7 @@ impl Slot {
             is_tracked: effective.lifetime == Lifetime::Transient && !entry.finalizers.is_empty(),
             is_in_scopes: effective.lifetime == Lifetime::Scoped,
             input: None,
+            is_leaf: false,
             entry,
             effective,
         }
@@ -90,6 +93,12 @@ impl Slot {
     #[inline]
     pub(crate) fn is_singleton(&self) -> bool {
         self.effective.lifetime == Lifetime::Singleton
+    }
+
+    /// A transient that a close would neither finalize nor wait for needs none.
+    #[inline]
+    pub(crate) fn needs_claim(&self) -> bool {
+        self.storage != Storage::Transient || self.is_tracked || self.is_async
     }
 
     /// Whether each scope has a cell for it.
@@ -125,11 +134,7 @@ impl Plan {
         plan.pass_to_dependencies();
         plan.place_singletons();
         plan.list_receivers();
-        for position in 0..plan.wiring.items_mut().len() {
-            let mut wire = plan.wiring.items_mut()[position];
-            plan.note_fetch(&mut wire);
-            plan.wiring.items_mut()[position] = wire;
-        }
+        plan.note_fetches();
         let steps = plan.slots.iter_mut().map(routes::step).collect();
         let table = Table::new(steps, |slot, list| plan.add_sources(slot, list));
         let index = Index::new(table, plan.directory.unnamed());
@@ -208,6 +213,21 @@ impl Plan {
             } else if slot.is_singleton() {
                 (slot.storage, *stable) = (Storage::Stable(*stable), *stable + 1);
             }
+        }
+    }
+
+    fn note_fetches(&mut self) {
+        for position in 0..self.wiring.items_mut().len() {
+            let mut wire = self.wiring.items_mut()[position];
+            self.note_fetch(&mut wire);
+            self.wiring.items_mut()[position] = wire;
+        }
+        let is_kept = |edge: Edge| {
+            matches!(edge.fetch, Fetch::FromCell | Fetch::Share) && edge.how != How::Argument
+        };
+        for (id, slot) in (0..).zip(&mut self.slots) {
+            let mut edges = self.wiring.of(id).iter().map(Wire::edge);
+            slot.is_leaf = !slot.needs_claim() && edges.all(|edge| edge.is_some_and(is_kept));
         }
     }
 

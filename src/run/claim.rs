@@ -16,13 +16,6 @@ pub(super) enum Claim {
     Closed,
 }
 
-/// A transient that a close would neither finalize nor wait for needs no claim.
-#[inline]
-fn needs_claim(site: Site<'_>, slot: SlotId) -> bool {
-    let slot = site.plan().slot(slot);
-    slot.storage != Storage::Transient || slot.is_tracked || slot.is_async
-}
-
 fn is_all_given(job: &Job) -> bool {
     job.scratch.as_ref().is_some_and(|scratch| scratch.is_all_given)
 }
@@ -31,7 +24,7 @@ fn is_all_given(job: &Job) -> bool {
 #[inline]
 pub(super) fn take(site: Site<'_>, job: &mut Job) -> Claim {
     let slot = job.slot;
-    if !needs_claim(site, slot) {
+    if !site.plan().slot(slot).needs_claim() {
         return Claim::Taken;
     }
     let Some(cells) = site.scope else {
@@ -95,7 +88,7 @@ pub(super) fn end<R>(
         }
         kept => (kept, None),
     };
-    if !needs_claim(site, slot) {
+    if !site.plan().slot(slot).needs_claim() {
         return settle(None, loose);
     }
     let Some(cells) = site.scope else {

@@ -1,7 +1,7 @@
 //! Advancing a job: find or make what its constructor must be given, call it, and poll it.
 
 use super::{errors, inherit};
-use crate::arena::{Fresh, Guard, Made, Node, Started};
+use crate::arena::{Fresh, Guard, Made, Node, Started, Step};
 use crate::check::{Edge, Fetch, Wire};
 use crate::error::{BoxError, ResolveError};
 use crate::key::SlotId;
@@ -10,7 +10,7 @@ use crate::plan::Plan;
 use crate::register::Role;
 use crate::state::{Deferred, Job, ScopeFactory, Scratch, Site, StopSignal};
 use crate::trace::Span;
-use std::mem;
+use std::mem::{self, MaybeUninit};
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
 
@@ -78,7 +78,7 @@ fn call_pending(
             Some(fresh) => hand_up(site, scratch, fresh),
             None => {}
         }
-        let (slot, start) = gather(site, scratch, is_all_given).ok_or(errors::Hidden)?;
+        let (slot, start) = gather(site, scratch, is_all_given)?;
         let (given, operands) = scratch.split(start, table.step(slot).operands());
         let count = given.len();
         let call = match site.scope {
@@ -98,6 +98,20 @@ fn call_pending(
     }
 }
 
+/// Makes a [leaf](crate::plan::Slot::is_leaf) with no job, if all that it takes is built.
+#[inline(never)]
+pub(super) fn make_at_once(site: Site<'_>, id: SlotId) -> Option<Result<Node, BoxError>> {
+    let plan = site.plan();
+    let find = |wire: &Wire| site.peek(wire.edge()?.slot);
+    let operands = &mut [MaybeUninit::uninit(); Step::FEW];
+    let table = site.scope.map_or_else(|| site.singletons.index().table(), |cells| cells.table());
+    let call = table.call_transient(id, plan.wires(id).iter().map(find), operands)?;
+    Some(span(plan, id).in_scope(|| call.run()).map(|made| match made {
+        Made::Ready(fresh) => fresh.into_node(id),
+        Made::Started(_) => unreachable!("an async constructor needs a claim"),
+    }))
+}
+
 /// Gives a new transient to the service that it was made for.
 #[inline]
 fn hand_up(site: Site<'_>, scratch: &mut Scratch, fresh: Fresh) {
@@ -109,9 +123,13 @@ fn hand_up(site: Site<'_>, scratch: &mut Scratch, fresh: Fresh) {
 }
 
 /// Goes through wires, and down into transients, until some constructor has all that it must be
-/// given. Returns its slot, and where its nodes start. `None` if a close hides an optional input.
+/// given. Returns its slot, and where its nodes start. An error is that of the last pending slot.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> Option<(SlotId, usize)> {
+fn gather(
+    site: Site<'_>,
+    scratch: &mut Scratch,
+    is_all_given: bool,
+) -> Result<(SlotId, usize), BoxError> {
     let plan = site.plan();
     let Scratch { pending, given, .. } = scratch;
     'pending: loop {
@@ -123,19 +141,29 @@ fn gather(site: Site<'_>, scratch: &mut Scratch, is_all_given: bool) -> Option<(
                 Wire::Service(Edge { fetch: Fetch::Nothing, .. }) => {}
                 Wire::Service(Edge { fetch: Fetch::FromCell, .. }) if !is_all_given => {}
                 Wire::Service(Edge { fetch: Fetch::Make, slot, .. }) => {
+                    let is_leaf = plan.slot(slot).is_leaf;
+                    let failure = match is_leaf.then(|| make_at_once(site, slot)).flatten() {
+                        Some(Ok(node)) => {
+                            given.push(Some(node));
+                            continue;
+                        }
+                        other => other.and_then(Result::err),
+                    };
                     pending.push((slot, 0, given.len()));
+                    failure.map_or(Ok(()), Err)?;
                     continue 'pending;
                 }
                 Wire::Service(edge) if edge.fetch != Fetch::Defer => {
                     if edge.fetch == Fetch::OptionalInput && inherit::has_optional(site, edge) {
-                        site.peek(plan.optional_input(edge)?)?;
+                        let input = plan.optional_input(edge).and_then(|input| site.peek(input));
+                        input.ok_or(errors::Hidden)?;
                     }
                     given.push(site.peek(edge.slot).map(|node| node.share()));
                 }
                 _ => supply(site, Some(*slot), &wires[..*next_wire], given),
             }
         }
-        return Some((*slot, *start));
+        return Ok((*slot, *start));
     }
 }
 

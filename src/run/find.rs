@@ -1,12 +1,13 @@
 //! The entry points: from a type or a slot to an instance.
 
 use super::steps::{Next, Run};
-use super::{cycles, errors};
+use super::{construct, cycles, errors};
 use crate::arena::{Node, NodeRef, Ref, Shape, trail};
 use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
 use crate::state::{ScopeCells, Site, VersionPin};
+use std::cell::Cell;
 use std::mem::{self, ManuallyDrop};
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
@@ -187,11 +188,35 @@ pub(super) fn admit(site: Site<'_>, id: SlotId) -> Result<Option<VersionPin>, Re
 
 #[inline]
 pub(crate) fn find(site: Site<'_>, slot: SlotId) -> Found<'_> {
-    match (built(site, slot), site.scope) {
-        (Some(found), _) => found,
-        (None, Some(cells)) => build(cells, slot),
-        (None, None) => block_on(site, Run::new(slot), Next::Again),
+    built(site, slot).or_else(|| transient(site, slot)).unwrap_or_else(|| run(site, slot))
+}
+
+#[inline(always)]
+fn run(site: Site<'_>, slot: SlotId) -> Found<'_> {
+    match site.scope {
+        Some(cells) => build(cells, slot),
+        None => block_on(site, Run::new(slot), Next::Again),
     }
+}
+
+/// A transient that needs no run, since all that it takes is built.
+#[inline(always)]
+fn transient(site: Site<'_>, id: SlotId) -> Option<Found<'_>> {
+    let (plan, slot) = (site.plan(), site.plan().slot(id));
+    // The container's versioned singletons need a pin, and recursion needs its depth checked.
+    let is_admitted = site.scope.is_some() || !(slot.effective.needs_scope || slot.sees_swaps);
+    if !slot.is_leaf || !is_admitted || trail::is_constructing() {
+        return None;
+    }
+    let make = || construct::make_at_once(site, id);
+    Some(match trail::enter(site.singletons, (0, id, &Cell::new(id)), make)? {
+        Ok(node) if site.is_open() => Found::Shared(node),
+        Ok(unwanted) => {
+            drop(unwanted);
+            Found::Failed(errors::closed(plan, id))
+        }
+        Err(error) => Found::Failed(errors::constructor_failed(plan, id, id, error)),
+    })
 }
 
 /// Like [`find`], for a caller that has found the scope's cell empty.
@@ -233,7 +258,8 @@ pub(crate) fn share(site: Site<'_>, slot: SlotId) -> Result<Node, ResolveError> 
 #[inline]
 pub(crate) fn create<T: 'static>(site: Site<'_>, slot: SlotId) -> Result<T, ResolveError> {
     check_by_value(site.plan(), slot)?;
-    share(site, slot)?.into_value().map_err(|_| errors::not_by_value(site.plan(), slot))
+    let made = transient(site, slot).unwrap_or_else(|| run(site, slot));
+    made.into_node()?.into_value().map_err(|_| errors::not_by_value(site.plan(), slot))
 }
 
 #[inline]
