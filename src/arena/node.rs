@@ -20,7 +20,7 @@ use crate::sync::{AtomicU64, Ordering, UnsafeCell, per_thread};
 use std::any::{TypeId, type_name};
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::mem::{self, MaybeUninit};
+use std::mem::{self, MaybeUninit, offset_of};
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
@@ -97,6 +97,8 @@ pub struct Shape {
     id: TypeId,
     arc_id: TypeId,
     dep_id: TypeId,
+    /// Where a `Dep<T>` has its owner and its value. Its layout is not part of the public API.
+    pub(super) dep_offsets: (u8, u8),
     name: fn() -> &'static str,
 }
 
@@ -108,6 +110,7 @@ impl Shape {
                 id: TypeId::of::<T>(),
                 arc_id: TypeId::of::<Arc<T>>(),
                 dep_id: TypeId::of::<Dep<T>>(),
+                dep_offsets: (offset_of!(Dep<T>, owner) as u8, offset_of!(Dep<T>, value) as u8),
                 name: type_name::<T>,
             }
         }

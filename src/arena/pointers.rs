@@ -29,8 +29,6 @@ use std::sync::Arc;
 /// assert_eq!(client.config.retries, 3);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-// In this order, so that a `Dep` of any type is the start of a node pointer and a view.
-#[repr(C)]
 pub struct Dep<T: ?Sized> {
     pub(super) owner: Node,
     pub(super) value: NonNull<T>,

@@ -5,7 +5,7 @@
 #![allow(missing_debug_implementations)]
 
 use super::fresh::NotOwned;
-use super::node::{Node, Shape, View};
+use super::node::{Node, Shape};
 use super::operands::{Operand, Operands};
 use super::pointers::Dep;
 use super::wires::Source;
@@ -14,7 +14,7 @@ use crate::key::How;
 use std::any::TypeId;
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
-use std::mem::ManuallyDrop;
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 /// A parameter's dependencies, as a constant.
@@ -139,16 +139,18 @@ unsafe impl<P: Clone + 'static> Take for AsClone<P> {
 
     #[inline]
     unsafe fn take(from: &mut Operands<'_>) -> Result<P, BoxError> {
-        #[repr(C)]
-        struct AnyDep(Node, View);
-        // SAFETY: the caller's promise. If `P` is a `Dep` of the node's type, it is the start of an
-        // `AnyDep`, and takes over the share.
+        // SAFETY: the caller's promise. If `P` is a `Dep` of the node's type, it is a share and a
+        // view at those offsets. Both are made of pointers, so it has no padding.
         unsafe {
             let operand = from.next();
-            if operand.borrowed().shape().pointer_ids().1 == TypeId::of::<P>() {
-                let node = operand.into_share();
-                let view = (*node.0.as_ptr()).view;
-                return Ok((&raw const *ManuallyDrop::new(AnyDep(node, view))).cast::<P>().read());
+            let shape = operand.borrowed().shape();
+            if shape.pointer_ids().1 == TypeId::of::<P>() {
+                let (node, mut dep) = (operand.into_share(), MaybeUninit::<P>::uninit());
+                let (start, (owner, value)) = (dep.as_mut_ptr().cast::<u8>(), shape.dep_offsets);
+                let view_size = size_of::<P>().saturating_sub(size_of::<Node>());
+                start.add(value.into()).copy_from_nonoverlapping(node.0.as_ptr().cast(), view_size);
+                start.add(owner.into()).cast::<Node>().write(node);
+                return Ok(dep.assume_init());
             }
             Ok(operand.lend(|node| node.arc::<P>().unwrap_or_else(|| node.value::<P>()).clone()))
         }
