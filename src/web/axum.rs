@@ -135,11 +135,10 @@ fn scope_of(request: &Parts) -> Result<&Scope, Rejection> {
 #[cold]
 fn refuse(error: &ResolveError, scope: &Scope, request: &Parts) -> Rejection {
     let rules = request.extensions.get::<Responders<Rejection>>();
-    let answer = rules.and_then(|rules| rules.answer(error));
-    if answer.as_ref().is_none_or(Rejection::is_server_error) {
+    rules.and_then(|rules| rules.answer(error)).map(Rejection::marked).unwrap_or_else(|| {
         scope.report(error);
-    }
-    answer.map_or_else(Rejection::internal_error, Rejection::marked)
+        Rejection::internal_error()
+    })
 }
 
 impl IntoResponse for Rejection {

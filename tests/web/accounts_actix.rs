@@ -159,14 +159,3 @@ async fn a_handler_takes_optional_services_and_an_arc_of_a_trait() {
     assert_eq!(ask(&accounts, scopes(&accounts), route, "/").await, (200, "true 12".into()));
     assert_eq!(accounts.take_errors(), [""; 0]);
 }
-
-#[tokio::test]
-async fn an_error_that_is_answered_as_the_servers_fault_still_goes_to_the_hook() {
-    let accounts = Accounts::new();
-    for route in routes() {
-        let unavailable = ScopeMiddleware::transactional(accounts.container.clone())
-            .respond_to(|_: &BadToken| HttpResponse::ServiceUnavailable().body("later"));
-        assert_eq!(ask(&accounts, unavailable, route, "/?bad").await, (503, "later".into()));
-        assert_eq!(accounts.take_errors().len(), 1);
-    }
-}

@@ -84,18 +84,6 @@ async fn any_other_error_stays_a_500_and_goes_to_the_hook_once() {
 }
 
 #[tokio::test]
-async fn an_error_that_is_answered_as_the_servers_fault_still_goes_to_the_hook() {
-    let accounts = Accounts::new();
-    let unavailable = ScopeLayer::transactional(accounts.container.clone())
-        .respond_to(|_: &BadToken| Rejection::new(StatusCode::SERVICE_UNAVAILABLE, "later"));
-    let mut router = routes().layer(unavailable);
-    for path in PATHS {
-        assert_eq!(ask(&mut router, &format!("{path}?bad")).await, (503, "later".into()));
-        assert_eq!(accounts.take_errors().len(), 1, "{path}");
-    }
-}
-
-#[tokio::test]
 async fn an_inner_layer_has_the_outer_rules_and_the_outermost_error_answers() {
     let accounts = Accounts::new();
     let outer = ScopeLayer::transactional(accounts.container.clone())

@@ -87,9 +87,6 @@ fn scope_of(request: &HttpRequest) -> Result<Scope, Error> {
 fn refuse(error: ResolveError, scope: &Scope, rules: Option<&Responders<HttpResponse>>) -> Error {
     use ResolveErrorKind::{MissingInput, NotRegistered};
     if let Some(response) = rules.and_then(|rules| rules.answer(&error)) {
-        if response.status().is_server_error() {
-            scope.report(&error);
-        }
         return InternalError::from_response(response.status(), rejected(response)).into();
     }
     if matches!(error.kind(), NotRegistered | MissingInput) && error.path().len() <= 1 {

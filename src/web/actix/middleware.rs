@@ -90,8 +90,8 @@ impl ScopeMiddleware {
     /// Answers with `respond` when a service cannot be made because of an `E`. It returns an
     /// `HttpResponse` or an actix-web `Error`.
     ///
-    /// `E` is found at any depth of the graph, and of the error's source chain. The scope ends as a
-    /// failure, and the hook hears of the error only if the answer is a 5xx. This covers extractors,
+    /// `E` is found at any depth of the graph, and of the error's source chain. The error does not
+    /// go to the hook, and the scope ends as a failure. This covers extractors,
     /// [`inputs`](Self::inputs), a `ResolveError` that a handler returns, and middleware further in.
     /// If several rules match, the one for the outermost error answers.
     ///

@@ -119,7 +119,7 @@ fn resolve_error(error: &Error) -> Option<&ResolveError> {
 fn answer_or_report(error: &Error, scope: &RequestScope<Rules>) -> Option<HttpResponse> {
     let error = resolve_error(error)?;
     let answer = scope.rules().responders.as_ref().and_then(|rules| rules.answer(error));
-    if answer.as_ref().is_none_or(|answer| answer.status().is_server_error()) {
+    if answer.is_none() {
         scope.report(error);
     }
     answer.map(rejected)

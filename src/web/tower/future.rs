@@ -151,7 +151,7 @@ fn refusal(rejection: Rejection, is_grpc: bool) -> Response<Finished> {
 fn answer_or_report(extensions: &mut Extensions, scope: &RequestScope<Rules>) -> Option<Rejection> {
     let Unreported(error) = extensions.remove()?;
     let answer = scope.rules().responders.as_ref().and_then(|rules| rules.answer(&*error));
-    if answer.as_ref().is_none_or(Rejection::is_server_error) {
+    if answer.is_none() {
         scope.report(&*error);
     }
     answer

@@ -107,9 +107,9 @@ impl ScopeLayer {
     /// Answers with `respond` when a service cannot be made because of an `E`.
     ///
     /// `E` is found at any depth of the graph, and of the error's [`source`](Error::source) chain.
-    /// The scope ends as a failure, and the hook hears of the error only if the answer is a 5xx.
-    /// This covers extractors, [`inputs`](Self::inputs), a `ResolveError` that a handler returns,
-    /// and layers further in. If several rules match, the one for the outermost error answers.
+    /// The error does not go to the hook, and the scope ends as a failure. This covers extractors,
+    /// [`inputs`](Self::inputs), a `ResolveError` that a handler returns, and layers further in. If
+    /// several rules match, the one for the outermost error answers.
     ///
     /// ```
     /// use http::StatusCode;

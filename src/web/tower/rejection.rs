@@ -51,10 +51,6 @@ impl Rejection {
         self
     }
 
-    pub(in crate::web) fn is_server_error(&self) -> bool {
-        self.0.status().is_server_error()
-    }
-
     pub(in crate::web) fn internal_error() -> Self {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, INTERNAL_ERROR)
     }
