@@ -172,6 +172,8 @@ fn a_finished_worker_is_not_restarted_and_holds_nothing_back() {
     running.assert_waits();
     spawned.run();
     assert_eq!((&*log.subjects("start"), &*log.finalized()), ("1", "1"));
+    drop((running, container));
+    spawned.run();
 }
 
 #[test]
@@ -184,10 +186,13 @@ fn the_swap_itself_sets_the_signal_and_a_lazy_stays_on_the_workers_version() {
         Ok::<_, slotwire::ResolveError>(())
     });
     let container = services.build().unwrap();
-    let (_running, _stop) = started(&container, FOREVER);
+    let (running, _stop) = started(&container, FOREVER);
     container.swap(Port(2)).unwrap();
     spawned.run();
     assert_eq!(log.subjects("end"), "1");
+    // The spawner's queue would keep the close, and through it the container, alive.
+    drop((running, container));
+    spawned.run();
 }
 
 #[test]
