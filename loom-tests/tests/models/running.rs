@@ -74,6 +74,20 @@ fn a_wait_that_races_a_close_is_woken() {
 }
 
 #[test]
+fn whoever_sees_the_signal_sees_what_led_to_it() {
+    model(Preemptions(3), || {
+        let container = container(|_| {});
+        let stop = container.invoke(|stop: StopSignal| stop).unwrap();
+        let has_reason = loom::sync::atomic::AtomicBool::new(false);
+        let close = || {
+            has_reason.store(true, Relaxed);
+            container.close().unwrap();
+        };
+        race(|| assert!(!stop.is_set() || has_reason.load(Relaxed)), close);
+    });
+}
+
+#[test]
 fn a_swap_at_any_point_of_the_start_reaches_the_worker() {
     for is_checked in [false, true] {
         model(Preemptions(2), move || {
