@@ -13,11 +13,9 @@ use crate::state::{self, ScopeFactory, ScopeHandle, Site};
 use std::error::Error;
 use std::fmt;
 use std::future::poll_fn;
-use std::mem;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
 
 /// One unit of work, such as a request. It owns its scoped services and its inputs.
 ///
@@ -160,20 +158,12 @@ impl Scope {
         ending: impl Into<Ending>,
     ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
         let (mut scope, ending, mut close) = (Some(self.0), ending.into(), Close::done());
-        #[inline(never)]
-        fn poll(
-            scope: &mut Option<ScopeHandle>,
-            ending: &Ending,
-            close: &mut Close,
-            cx: &mut Context<'_>,
-        ) -> Poll<Result<(), CloseError>> {
+        poll_fn(move |cx| {
             if let Some(scope) = scope.take() {
-                // The old one is done, and has nothing to drop.
-                mem::forget(mem::replace(close, close::begin_scope(scope, ending)?));
+                close.begin(scope, &ending)?;
             }
-            Pin::new(close).poll(cx)
-        }
-        poll_fn(move |cx| poll(&mut scope, &ending, &mut close, cx))
+            Pin::new(&mut close).poll(cx)
+        })
     }
 }
 

@@ -1,7 +1,6 @@
 //! A trait object as a view of its service, with no node of its own.
 
 use super::node::{NodeRef, Shape};
-use super::take::IN_ARC;
 use std::mem;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -40,8 +39,7 @@ impl Cast {
                         mem::transmute::<fn(), fn(&T) -> &I>(cast)(node.view::<T>().as_ref()).into()
                     }),
                     mem::transmute::<Caller<Arc<I>>, fn()>(|node, cast| {
-                        let service = node.arc::<Arc<T>>().expect(IN_ARC).clone();
-                        mem::transmute::<fn(), fn(Arc<T>) -> Arc<I>>(cast)(service)
+                        mem::transmute::<fn(), fn(Arc<T>) -> Arc<I>>(cast)(node.clone_arc())
                     }),
                 ],
             }

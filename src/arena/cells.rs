@@ -8,7 +8,7 @@
 //!    (`node.rs` (5)).
 //! 4. A cell's room is labelled for it, and has counts that add up to zero. If its step has a
 //!    maker, the room fits that, and is as its last call left it. If the room's tenure is `Input`,
-//!    it is furnished for the step's type.
+//!    it fits the step's type, and is furnished for it unless that was in an `Arc`.
 
 use super::block::{Block, Handle, Tenant, ToBlock};
 use super::index::Index;
@@ -160,6 +160,11 @@ impl<'a, S: Tenant> Cells<'a, S> {
     pub(crate) fn peek(self, slot: SlotId) -> Option<NodeRef<'a>> {
         // SAFETY: a handle is borrowed for `'a` (2).
         unsafe { self.contents().step(slot).1.get() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_filled(self, step: &Step) -> bool {
+        self.contents().cells[step.cell as usize / size_of::<OnceCell>()].node().is_some()
     }
 
     /// Keeps the block in memory, and nothing else. Also returns its epoch.

@@ -2,14 +2,15 @@
 
 use super::block::{Guard, Tenant};
 use super::cells::Cells;
-use super::fresh::Fresh;
+use super::fresh::{Form, Fresh};
 use super::maker::Call;
-use super::node::{Header, Node, NodeRef, Tenure};
+use super::node::{Header, INLINE, Node, NodeRef, Tenure};
 use super::once_cell::OnceCell;
 use super::operands::Operand;
+use super::pack::Pack;
 use super::room::{Extent, Home, Room};
 use super::table::{EMPTY, Place, Step};
-use super::wires::{self, Wire};
+use super::wires;
 use crate::key::SlotId;
 use crate::sync::Ordering;
 use std::any::TypeId;
@@ -52,6 +53,18 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
         self.0.contents().step(slot).1.set_claimed(is_claimed);
     }
 
+    /// A share of a node, with no atomic operation if this block owns it.
+    #[inline(always)]
+    pub(crate) fn share(&self, node: NodeRef<'_>) -> Node {
+        // SAFETY: only a close ends a block's ownership, and that needs the only handle.
+        unsafe {
+            match (*node.0.as_ptr()).bias.load(Ordering::Relaxed) == self.0.block().id {
+                true => node.share_plainly(),
+                false => node.share(),
+            }
+        }
+    }
+
     /// The scope's own instances, newest first.
     pub(crate) fn instances(&self) -> impl Iterator<Item = NodeRef<'a>> {
         // SAFETY: (2). The link of a node on the stack does not change.
@@ -82,7 +95,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
 
     /// Prepares the slot's constructor, and releases the lock.
     ///
-    /// Wires that lead to no cell take their nodes from `given`. With `is_all_given`, all do.
+    /// Wires that lead to no cell take their nodes from `given`.
     ///
     /// # Panics
     /// If a cell that is needed is empty, or `given` or `buffer` do not suit the wires.
@@ -90,7 +103,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     pub(crate) fn call<'b>(
         self,
         slot: SlotId,
-        (given, is_all_given): (&mut [Option<Node>], bool),
+        given: &mut [Option<Node>],
         buffer: &'b mut [MaybeUninit<Operand>],
     ) -> Call<'b>
     where
@@ -98,22 +111,15 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     {
         let (contents, (step, cell)) = (self.0.contents(), self.0.contents().step(slot));
         let maker = step.maker.as_ref().expect("a slot with a constructor");
-        let operands = if is_all_given {
-            wires::gather_given(step.wires(), given, buffer)
-        } else {
-            let buffer = buffer[..step.operands()].as_mut_ptr().cast();
-            let mut given = given.iter_mut();
-            let other = |wire: &Wire| wire.given_or_absent(&mut given);
-            // SAFETY: the step is this table's, the buffer was just checked, and `'a` is the handle's.
-            unsafe { contents.cells().gather(step.wires(), buffer, other) }
-        };
+        // SAFETY: the step is this table's, the lock is held, and `'a` is the handle's.
+        unsafe { wires::gather(maker.wires(), (Some(contents.cells()), given), buffer) };
         let room = match step.place {
             Place::Transient => Room::spare(maker.extent()).labelled(self.0.block().id, step),
             _ => cell
                 .take_room()
                 .unwrap_or_else(|| Self::new_room(self.0, step, maker.extent(), true)),
         };
-        Call { maker, operands, room }
+        Call { maker, operands: buffer, room }
     }
 
     /// Puts an instance that [`call`](Self::call) made on the stack, and in its cell.
@@ -165,16 +171,12 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     pub(crate) fn put<T: Send + Sync + 'static>(&mut self, slot: SlotId, value: T) {
         let (step, cell) = self.0.contents().step(slot);
         assert!(step.is_plain_input() && step.shape.id() == TypeId::of::<T>());
-        let tenure = if step.input_pack.is_some() { Tenure::Own } else { Tenure::Input };
-        let room = self.room_for((step, cell), const { &Extent::of::<T>() }, tenure);
-        // SAFETY: the room is labelled and fits, the type was checked, and the value is forgotten. An input's
-        // pack takes and gives that type.
+        let room = self.room_for((step, cell), const { &Extent::of::<T>() }, Tenure::Input);
+        // SAFETY: the room is labelled and fits, and the type was checked.
         unsafe {
-            let node = Fresh::copied(room, &value).into_raw();
-            mem::forget(value);
-            if let Some(pack) = step.input_pack {
-                (pack.run)(node);
-            }
+            let node = room.into_raw();
+            const { &Extent::of::<T>() }.payload(node).cast::<T>().write(value);
+            furnish_input::<T>(node, step.is_in_arc);
             self.push(node, cell);
         }
     }
@@ -207,7 +209,7 @@ impl<S: Tenant> Cells<'_, S> {
     #[inline(always)]
     pub(crate) fn put_again<T: Send + Sync + 'static>(self, value: T) -> Result<(), T> {
         let Some(bucket) = self.index().bucket(TypeId::of::<T>()) else { return Err(value) };
-        // SAFETY: by `index.rs` (1) the cell is for a `T`, whose room `cells.rs` (4) furnishes.
+        // SAFETY: by `index.rs` (1) the cell is for a `T`, and by `cells.rs` (4) so is its room.
         unsafe {
             let cell = self.contents().cells().at(bucket.cell);
             let mut guard = Guard::lock(self);
@@ -216,8 +218,24 @@ impl<S: Tenant> Cells<'_, S> {
             }
             let node = cell.take_ready().into_raw();
             const { &Extent::of::<T>() }.payload(node).cast::<T>().write(value);
+            if (*node.as_ptr()).arc != INLINE {
+                furnish_input::<T>(node, true);
+            }
             guard.push(node, cell);
         }
         Ok(())
+    }
+}
+
+/// # Safety
+/// The caller owns `node`, and has put a `T` in its payload.
+#[inline(never)]
+unsafe fn furnish_input<T: Send + Sync + 'static>(node: NonNull<Header>, is_in_arc: bool) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        const { &Form::of::<T>() }.furnish(node, const { &Extent::of::<T>() }.payload(node));
+        if is_in_arc {
+            (Pack::arc::<T>().run)(node);
+        }
     }
 }

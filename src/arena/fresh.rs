@@ -1,4 +1,4 @@
-//! An instance that has just been made and has one holder, and the forms that it can be put in.
+//! An instance that has just been made and has one holder.
 //!
 //! 1. A `Fresh` is the only way to reach its node. The node is labelled, and keeps (1) and (2) of
 //!    `node.rs`.
@@ -6,10 +6,9 @@
 //!    `UNREAD`. If its home is that block too, it is the room of that cell.
 
 use super::node::{
-    self, DropFn, ELSEWHERE, FREE, Header, INLINE, Node, NodeRef, SHARE, Shape, UNBIASED, View,
-    drop_of, erase,
+    self, DropFn, ELSEWHERE, FREE, Header, INLINE, Node, NodeRef, SHARE, Shape, UNBIASED, drop_of,
 };
-use super::pointers::Dep;
+use super::pack::Pack;
 use super::room::{Extent, Home, Room};
 use crate::key::SlotId;
 use crate::sync::{AtomicU64, Ordering};
@@ -64,19 +63,6 @@ pub(super) unsafe fn point_to(node: NonNull<Header>, value: *mut u8) {
 }
 
 impl Fresh {
-    /// # Safety
-    /// `room` is labelled and fits a `T`. The caller forgets `value`.
-    #[inline(always)]
-    pub(super) unsafe fn copied<T: Send + Sync + 'static>(room: Room, value: &T) -> Self {
-        let place = room.payload(const { &Extent::of::<T>() });
-        // SAFETY: the caller's promise.
-        unsafe {
-            ptr::copy_nonoverlapping(value, place.cast::<T>(), 1);
-            const { &Form::of::<T>() }.furnish(room.0, place);
-        }
-        Self(room.into_raw())
-    }
-
     /// A second node for `target`'s instance, with a count of its own.
     ///
     /// # Safety
@@ -102,8 +88,13 @@ impl Fresh {
     unsafe fn unowned<T: Send + Sync + 'static>(room: Room, value: &T) -> Self {
         assert!(room.fits(const { &Extent::of::<T>() }));
         room.label(UNBIASED, 0, 0, false);
+        let place = room.payload(const { &Extent::of::<T>() });
         // SAFETY: just checked and labelled, and the caller's promise.
-        unsafe { Self::copied(room, value) }
+        unsafe {
+            ptr::copy_nonoverlapping(value, place.cast::<T>(), 1);
+            const { &Form::of::<T>() }.furnish(room.0, place);
+        }
+        Self(room.into_raw())
     }
 
     pub(crate) fn new<T: Send + Sync + 'static>(value: T) -> Self {
@@ -163,91 +154,11 @@ impl Fresh {
     }
 }
 
-/// # Safety
-/// The caller owns `node`, which holds no value.
-#[inline(always)]
-unsafe fn put_arc<T: ?Sized + Send + Sync + 'static>(node: NonNull<Header>, arc: Arc<T>) {
-    let (header, place) = (node.as_ptr(), const { &Extent::of::<Arc<T>>() }.payload(node));
-    // SAFETY: every room fits a wide pointer. The `Arc` there keeps the view valid.
-    unsafe {
-        ((*header).view, (*header).shape) = (erase(NonNull::from(&*arc)), Shape::of::<T>());
-        ((*header).value, (*header).arc) = (place, place);
-        (*header).drop = drop_of::<Arc<T>>();
-        place.cast::<Arc<T>>().write(arc);
-    }
-}
-
 impl Drop for Fresh {
     #[inline(always)]
     fn drop(&mut self) {
         // SAFETY: (1).
         unsafe { node::destroy(self.0) }
-    }
-}
-
-/// A change of form that a new instance goes through before anyone sees it.
-pub(crate) struct Pack {
-    pub(super) from: &'static Shape,
-    pub(super) to: &'static Shape,
-    /// Takes a node that holds a `from` inline. If it panics, the node holds nothing.
-    pub(super) run: unsafe fn(NonNull<Header>),
-}
-
-impl Pack {
-    /// Moves a `T` into an `Arc`.
-    pub(crate) const fn arc<T: Send + Sync + 'static>() -> &'static Self {
-        unsafe fn run<T: Send + Sync + 'static>(node: NonNull<Header>) {
-            // SAFETY: the value is moved, not duplicated, and a new `Arc` is unique.
-            unsafe {
-                let value = (*node.as_ptr()).value.cast::<T>();
-                // `Arc::new` is the quicker, but an unoptimised build copies through the stack.
-                let arc = if const { size_of::<T>() <= 1024 } {
-                    Arc::new(value.read())
-                } else {
-                    let mut arc = Arc::<T>::new_uninit();
-                    let place = Arc::get_mut(&mut arc).unwrap_unchecked();
-                    ptr::copy_nonoverlapping(value, place.as_mut_ptr(), 1);
-                    arc.assume_init()
-                };
-                put_arc(node, arc);
-            }
-        }
-        const { &Self { from: Shape::of::<T>(), to: Shape::of::<T>(), run: run::<T> } }
-    }
-
-    /// Turns a `Box<T>`, an `Arc<T>` or the like into the `T`, kept in an `Arc`.
-    pub(crate) const fn pointee<P, T>() -> &'static Self
-    where
-        P: Into<Arc<T>> + 'static,
-        T: ?Sized + Send + Sync + 'static,
-    {
-        unsafe fn run<P: Into<Arc<T>>, T: ?Sized + Send + Sync + 'static>(node: NonNull<Header>) {
-            // SAFETY: the pointer is moved out.
-            unsafe { put_arc(node, (*node.as_ptr()).value.cast::<P>().read().into()) }
-        }
-        const { &Self { from: Shape::of::<P>(), to: Shape::of::<T>(), run: run::<P, T> } }
-    }
-
-    /// Shows a `Dep<T>` as the `T`.
-    pub(crate) const fn dep<T: ?Sized + Send + Sync + 'static>() -> &'static Self {
-        unsafe fn run<T: ?Sized + Send + Sync + 'static>(node: NonNull<Header>) {
-            let header = node.as_ptr();
-            // SAFETY: the `Dep` stays in the node, and keeps what it points to alive.
-            unsafe {
-                let view: View = erase((*(*header).value.cast::<Dep<T>>()).value);
-                ((*header).view, (*header).shape) = (view, Shape::of::<T>());
-                (*header).arc = ELSEWHERE;
-            }
-        }
-        const { &Self { from: Shape::of::<Dep<T>>(), to: Shape::of::<T>(), run: run::<T> } }
-    }
-
-    pub(crate) fn takes(&self) -> &'static Shape {
-        self.from
-    }
-
-    pub(crate) fn gives(&self) -> &'static Shape {
-        self.to
     }
 }
 

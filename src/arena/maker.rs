@@ -3,23 +3,32 @@
 //! 1. A maker's `pack` takes what its recipe makes.
 //! 2. Its `run` is as `recipe.rs` (1), except that a sync constructor's result is packed too, and
 //!    that it then needs no furnished room.
+//! 3. In a table, its wires were checked against its recipe and that table's cells, and live as long.
 
-use super::fresh::{Fresh, Pack, point_to};
+use super::fresh::{Fresh, point_to};
 use super::node::{DropFn, Header, Shape};
 use super::operands::Operand;
+use super::pack::Pack;
 use super::recipe::{PollFn, Recipe, RunFn};
 use super::room::{Extent, Room};
 use super::take::Wants;
+use super::wires::Wire;
 use crate::error::{BoxError, contain};
-use std::mem;
+use std::mem::{self, MaybeUninit};
 use std::ptr::NonNull;
 use std::task::{Context, Poll};
 
 pub(super) struct Maker {
     pub(super) run: RunFn,
     pub(super) recipe: Recipe,
+    pub(super) wires: NonNull<[Wire]>,
     pack: Option<&'static Pack>,
 }
+
+// SAFETY: `wires` is a shared reference in all but its lifetime (3).
+unsafe impl Send for Maker {}
+// SAFETY: as above.
+unsafe impl Sync for Maker {}
 
 impl Maker {
     pub(super) fn new(recipe: Recipe, pack: Option<&'static Pack>, shape: &Shape) -> Self {
@@ -28,7 +37,13 @@ impl Maker {
         assert!(pack.map_or(made, |pack| pack.to).id() == shape.id());
         let run =
             if pack.is_some() && !recipe.is_async() { run_and_pack } else { recipe.vtable.run };
-        Self { run, recipe, pack }
+        Self { run, recipe, wires: NonNull::from(&[][..]), pack }
+    }
+
+    #[inline(always)]
+    pub(super) fn wires(&self) -> &[Wire] {
+        // SAFETY: (3).
+        unsafe { self.wires.as_ref() }
     }
 
     #[inline(always)]
@@ -53,7 +68,7 @@ impl Maker {
     #[inline(always)]
     pub(super) unsafe fn start(
         &self,
-        operands: &[Operand],
+        operands: *const Operand,
         room: Room,
     ) -> Result<Started, BoxError> {
         // SAFETY: (2), and the caller's promise.
@@ -72,7 +87,7 @@ impl Maker {
 
 unsafe fn run_and_pack(
     maker: &Maker,
-    operands: &[Operand],
+    operands: *const Operand,
     room: NonNull<Header>,
 ) -> Option<BoxError> {
     // SAFETY: (1), (2). Only a maker with a pack has this function.
@@ -88,11 +103,11 @@ unsafe fn run_and_pack(
 
 /// A constructor with its operands gathered and its room taken.
 ///
-/// The operands match the recipe, and the room is labelled and fits it.
+/// The operands are those of its wires, and the room is labelled and fits it.
 #[must_use]
 pub(crate) struct Call<'a> {
     pub(super) maker: &'a Maker,
-    pub(super) operands: &'a [Operand],
+    pub(super) operands: &'a [MaybeUninit<Operand>],
     pub(super) room: Room,
 }
 
@@ -105,6 +120,7 @@ impl Call<'_> {
     #[inline(always)]
     pub(crate) fn run(self) -> Result<Made, BoxError> {
         let Self { maker, operands, room } = self;
+        let operands = operands.as_ptr().cast();
         // SAFETY: (2), by what a `Call` is.
         unsafe {
             if maker.recipe.is_async() {

@@ -178,7 +178,7 @@ pub(super) struct Header {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Tenure {
     Own,
-    /// Its own too, and provided as it is kept.
+    /// Its own too, and provided as a value of its own type.
     Input,
     /// From an ancestor or the container.
     Lent,
@@ -285,6 +285,18 @@ impl<'a> NodeRef<'a> {
         assert!(self.is::<T>());
         // SAFETY: (7), and the type was just checked.
         unsafe { self.view::<T>().as_ref() }
+    }
+
+    /// # Safety
+    /// The instance is a `T`.
+    #[inline(always)]
+    pub(super) unsafe fn clone_arc<T: ?Sized>(self) -> Arc<T> {
+        // SAFETY: (2), (7), and the check.
+        unsafe {
+            let arc = (*self.0.as_ptr()).arc;
+            assert!(arc > ELSEWHERE, "what is taken as an `Arc` is kept in one");
+            (*arc.cast::<Arc<T>>()).clone()
+        }
     }
 
     /// The `Arc` that the instance lives in, if there is one and it is a `P`.

@@ -1,14 +1,13 @@
 //! One cell of a scope, and the gathering of operands from many. `cells.rs` has the invariants.
 
 use super::node::{Header, NodeRef, Tenure};
-use super::operands::{BORROWED, Operand};
+use super::operands::Operand;
 use super::room::Room;
 use super::wires::Wire;
 use crate::sync::{AtomicPtr, Ordering};
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
-use std::slice;
 
 /// In a cell's `room`: it is filled, claimed or has no room, so one test rules out all three.
 const NOT_READY: usize = 1;
@@ -133,53 +132,42 @@ impl<'a> CellArray<'a> {
         unsafe { self.0.byte_add(offset as usize).as_ref() }
     }
 
-    /// The wire's operand. `other` gives it if no cell has it. As unsafe as `gather`.
+    /// The node in one of a wire's cells, with `added` more in its count. As unsafe as `gather`.
     #[inline(always)]
-    unsafe fn operand(self, wire: &Wire, other: &mut impl FnMut(&Wire) -> Operand) -> Operand {
-        // SAFETY: the caller's promise. By `table.rs` (1), `wires.rs` (2) and `cells.rs` (1), a
-        // wire's cell has the type that it wants.
+    pub(super) unsafe fn read(self, cell: u32, added: u64) -> Option<Operand> {
+        // SAFETY: the caller's promise. By `table.rs` (1) and `cells.rs` (1), a wire's cell has
+        // the type that `wires.rs` (2) asks for.
         unsafe {
-            match self.at(wire.cell).node() {
-                Some(node) => {
-                    Operand(NodeRef(node, PhantomData).share_plainly().into_raw().as_ptr())
-                }
-                None if wire.is_constant => wire.constant(),
-                None => match self.at(wire.borrowed).node() {
-                    Some(node) => Operand(node.as_ptr().wrapping_byte_add(BORROWED)),
-                    None => other(wire),
-                },
-            }
+            let node = self.at(cell).node()?.as_ptr();
+            (*node).plain_count.with_mut(|count| *count = (*count).wrapping_add(added));
+            Some(Operand(node))
         }
     }
 
-    /// Writes the operand of each wire to `buffer`. `other` gives those that no cell has.
+    /// Writes the operand of each wire to `buffer`, for a constructor that is given nothing, in a
+    /// scope with no overrides.
     ///
     /// # Safety
     /// The wires are of this block's table, and `buffer` has space for them. The lock is held
     /// through a handle, which stays borrowed for as long as the operands are used.
     #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(super) unsafe fn gather<'b>(
-        self,
-        wires: &[Wire],
-        buffer: *mut Operand,
-        mut other: impl FnMut(&Wire) -> Operand,
-    ) -> &'b [Operand] {
+    pub(super) unsafe fn gather(self, wires: &[Wire], buffer: *mut Operand) {
         // SAFETY: the caller's promise.
-        unsafe {
-            // Most constructors have so few parameters that setting up a loop costs more than they do.
-            'written: {
-                macro_rules! write_first {
-                    ($($position:literal)*) => {$(
-                        let Some(wire) = wires.get($position) else { break 'written };
-                        buffer.add($position).write(self.operand(wire, &mut other));
-                    )*};
-                }
-                write_first!(0 1 2 3 4);
-                for (position, wire) in wires.iter().enumerate().skip(5) {
-                    buffer.add(position).write(self.operand(wire, &mut other));
-                }
-            }
-            slice::from_raw_parts(buffer, wires.len())
+        let write = |position, wire: &Wire| unsafe {
+            buffer
+                .add(position)
+                .write(self.read(wire.cell, wire.count).unwrap_or_else(|| wire.null()));
+        };
+        // Most constructors have so few parameters that setting up a loop costs more than they do.
+        macro_rules! write_first {
+            ($($position:literal)*) => {$(
+                let Some(wire) = wires.get($position) else { return };
+                write($position, wire);
+            )*};
+        }
+        write_first!(0 1 2 3);
+        for (position, wire) in wires.iter().enumerate().skip(4) {
+            write(position, wire);
         }
     }
 }

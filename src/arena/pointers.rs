@@ -3,8 +3,9 @@
 //! 1. `value` is borrowed from the instance that `owner` keeps alive. A `Ref` without an owner
 //!    borrows from one that stays alive for `'a`.
 
-use super::fresh::{Fresh, Pack};
+use super::fresh::Fresh;
 use super::node::{Node, NodeRef};
+use super::pack::Pack;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::Deref;

@@ -6,6 +6,7 @@ use super::block::{Guard, Tenant};
 use super::cells::Cells;
 use super::maker::Started;
 use super::node::NodeRef;
+use super::once_cell::OnceCell;
 use super::operands::Operand;
 use super::table::{Step, Table};
 use crate::error::BoxError;
@@ -19,28 +20,36 @@ use std::slice;
 /// Empty if the slot is to have none.
 pub(super) struct Program(Box<[NonNull<Step>]>);
 
-impl Table {
-    /// `None` if it has not been written.
-    #[inline(always)]
-    fn program(&self, slot: SlotId, in_child: bool) -> Option<&[&Step]> {
-        let Program(steps) = self.step(slot).programs[usize::from(in_child)].get()?;
-        // SAFETY: (1).
-        Some(unsafe { slice::from_raw_parts(steps.as_ptr().cast(), steps.len()) })
-    }
+// SAFETY: those are shared references in all but their lifetime (1).
+unsafe impl Send for Program {}
+// SAFETY: as above.
+unsafe impl Sync for Program {}
 
-    /// The slots of a program, which `write` gives at its first use.
-    #[inline]
-    pub(crate) fn slots_for(
+impl Program {
+    #[inline(always)]
+    fn steps(&self) -> &[&Step] {
+        // SAFETY: (1).
+        unsafe { slice::from_raw_parts(self.0.as_ptr().cast(), self.0.len()) }
+    }
+}
+
+impl Table {
+    /// The slot's program, whose slots `write` gives at its first use.
+    #[inline(always)]
+    pub(crate) fn program_for(
         &self,
         slot: SlotId,
         in_child: bool,
         write: impl FnOnce() -> Option<Vec<SlotId>>,
-    ) -> Option<impl Iterator<Item = SlotId>> {
+    ) -> Option<&[&Step]> {
         let link = |slots: Vec<SlotId>| slots.iter().map(|&it| self.step(it).into()).collect();
-        let program = &self.step(slot).programs[usize::from(in_child)];
-        program.get_or_init(|| Program(link(write().unwrap_or_default())));
-        let steps = self.program(slot, in_child).filter(|steps| !steps.is_empty())?;
-        Some(steps.iter().map(|step| step.slot))
+        let kept = &self.step(slot).programs[usize::from(in_child)];
+        let program = kept.get().unwrap_or_else(|| {
+            std::hint::cold_path();
+            kept.get_or_init(|| Program(link(write().unwrap_or_default())))
+        });
+        let steps = program.steps();
+        (!steps.is_empty()).then_some(steps)
     }
 }
 
@@ -69,8 +78,8 @@ impl<'a, S: Tenant> Cells<'a, S> {
     /// The slot's program, less its first `done` steps. `None` if it has none so far.
     #[inline(always)]
     pub(crate) fn cursor(self, slot: SlotId, in_child: bool, done: usize) -> Option<Cursor<'a, S>> {
-        let start = self.table().program(slot, in_child).filter(|steps| done < steps.len())?;
-        Some(Cursor { cells: self, start, rest: start[done..].iter() })
+        let start = self.table().step(slot).programs[usize::from(in_child)].get()?.steps();
+        (done < start.len()).then(|| Cursor { cells: self, start, rest: start[done..].iter() })
     }
 }
 
@@ -78,7 +87,7 @@ impl<'a, S: Tenant> Cursor<'a, S> {
     /// How many steps came before the one that it last stopped at.
     #[inline(always)]
     pub(crate) fn done(&self) -> usize {
-        (self.rest.as_slice().as_ptr().addr() - self.start.as_ptr().addr()) / size_of::<&Step>() - 1
+        self.start.len() - self.rest.len() - 1
     }
 
     /// Builds one step after another. The lock that publishes a service also claims the next.
@@ -95,7 +104,19 @@ impl<'a, S: Tenant> Cursor<'a, S> {
     ) -> Stop<'a, S> {
         guard = guard.through(self.cells);
         let mut buffer = MaybeUninit::<[Operand; Step::FEW]>::uninit();
-        let cells = self.cells.contents().cells();
+        let (cells, operands) = (self.cells.contents().cells(), buffer.as_mut_ptr().cast());
+        let claim = std::convert::identity(
+            #[inline(always)]
+            |_lock: Guard<_>, step: &'a Step, cell: &OnceCell| {
+                building.set(step.slot);
+                // SAFETY: the loop passes a plain or awaited step, and its cell when that is ready.
+                unsafe {
+                    let maker = step.maker.as_ref().unwrap_unchecked();
+                    cells.gather(maker.wires(), operands);
+                    (maker, cell.take_ready())
+                }
+            },
+        );
         for &step in &mut self.rest {
             // SAFETY: the step is of this block's table (1). A plain or awaited one has a maker and few
             // operands, and by `cells.rs` (4) its room is ready for that maker's `run`.
@@ -108,25 +129,16 @@ impl<'a, S: Tenant> Cursor<'a, S> {
                     if !(cell.is_ready() && step.is_awaited && can_wait) {
                         return Stop::At(guard, step.slot);
                     }
-                    building.set(step.slot);
-                    let operands = cells
-                        .gather(step.wires(), buffer.as_mut_ptr().cast(), |wire| wire.absent());
-                    let (maker, room) = (step.maker.as_ref().unwrap_unchecked(), cell.take_ready());
-                    drop(guard);
+                    let (maker, room) = claim(guard, step, cell);
                     let span = span(step.slot);
                     return match span.in_scope(|| maker.start(operands, room)) {
                         Ok(started) => Stop::Started(started, span),
                         Err(error) => Stop::Failed(error),
                     };
                 }
-                building.set(step.slot);
-                let operands =
-                    cells.gather(step.wires(), buffer.as_mut_ptr().cast(), |wire| wire.absent());
-                let (maker, room) = (step.maker.as_ref().unwrap_unchecked(), cell.take_ready());
-                drop(guard);
-                if let Some(error) =
-                    span(step.slot).in_scope(|| (maker.run)(maker, operands, room.0))
-                {
+                let (maker, room) = claim(guard, step, cell);
+                let run = || (maker.run)(maker, operands, room.0);
+                if let Some(error) = span(step.slot).in_scope(run) {
                     return Stop::Failed(error);
                 }
                 guard = Guard::lock(self.cells);

@@ -1,6 +1,6 @@
 //! A constructor with its types erased. `run` and `poll` are all that is compiled per service.
 //!
-//! 1. `Vtable::run` takes a maker with this recipe, operands that match `wants`, and a room that
+//! 1. `Vtable::run` takes a maker with this recipe, the operands of its wires, and a room that
 //!    is furnished for it. Unless it fails, the room's `value` then points to the instance, or if
 //!    `future` is set, to the future.
 //! 2. `poll` polls that future. On success it returns where in the room it has put the instance.
@@ -19,7 +19,7 @@ use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-pub(super) type RunFn = unsafe fn(&Maker, &[Operand], NonNull<Header>) -> Option<BoxError>;
+pub(super) type RunFn = unsafe fn(&Maker, *const Operand, NonNull<Header>) -> Option<BoxError>;
 pub(super) type Placed = Result<NonNull<u8>, BoxError>;
 pub(super) type PollFn = unsafe fn(NonNull<u8>, &mut Context<'_>) -> Poll<Placed>;
 
@@ -64,12 +64,12 @@ struct Awaited<F: Future> {
 #[inline(always)]
 unsafe fn construct<M: Take, F: Constructor<M::Output>>(
     maker: &Maker,
-    operands: &[Operand],
+    operands: *const Operand,
     room: NonNull<Header>,
 ) -> Option<BoxError> {
     // SAFETY: (1).
     unsafe {
-        match take::all::<M>(operands) {
+        match take::all::<M>(maker.wires(), operands) {
             Ok(arguments) => {
                 let place = (*room.as_ptr()).value.cast();
                 ptr::write(place, (*maker.recipe.constructor.cast::<F>()).construct(arguments));

@@ -2,20 +2,18 @@
 //!
 //! 1. A `Room` owns an allocation that starts with a header. `size`, `align_log2` and `home` are
 //!    written, and dropping it drops no instance.
-//! 2. A spare is aligned as a header, and its size is a multiple of [`SPARE_STEP`].
+//! 2. One whose home is a thread is aligned as a header, and its size is a multiple of [`ROOM_STEP`].
 
 use super::node::{FREE, Header, SHARE, Tenure, UNBIASED};
+use super::spares::{self, ROOM_STEP};
 use crate::key::SlotId;
-use crate::sync::{AtomicU64, UnsafeCell, per_thread};
+use crate::sync::{AtomicU64, UnsafeCell};
 use std::alloc::{self, Layout};
-use std::cell::Cell;
 use std::mem::ManuallyDrop;
 use std::ptr::NonNull;
 
 /// Larger nodes are allocated when used, so that one of them cannot crowd out the rest.
-const MAX_KEPT: usize = 8 * 1024;
-const SPARE_STEP: usize = 64;
-const MAX_SPARE_BYTES: usize = 256 * 1024;
+pub(super) const MAX_KEPT: usize = 8 * 1024;
 
 /// Who gets a node's memory when its instance has gone.
 #[derive(Clone, Copy, PartialEq)]
@@ -85,8 +83,9 @@ impl Room {
         if !extent.is_small() || extent.align != align_of::<Header>() {
             return Self::new(extent, Home::Allocator);
         }
-        let size = extent.size.next_multiple_of(SPARE_STEP);
-        let spare = SPARES.try_with(|spares| spares.take(size)).ok().flatten();
+        let size = extent.size.next_multiple_of(ROOM_STEP);
+        // The list's link has overwritten only the view.
+        let spare = spares::take_room(size).map(|room| Self(room.cast()));
         spare.unwrap_or_else(|| Self::new(&Extent { size, ..*extent }, Home::Thread))
     }
 
@@ -146,60 +145,11 @@ impl Drop for Room {
 
 #[inline(never)]
 fn free(room: ManuallyDrop<Room>) {
-    // SAFETY: (1).
+    // SAFETY: (1), (2).
     unsafe {
         let is_spare = (*room.0.as_ptr()).home == Home::Thread;
-        if !is_spare || SPARES.try_with(|spares| spares.keep(room.0)) != Ok(true) {
+        if !is_spare || !spares::keep_room(room.0.cast(), room.layout().size()) {
             alloc::dealloc(room.0.as_ptr().cast(), room.layout());
-        }
-    }
-}
-
-/// A list of rooms for each size, linked through `next`.
-struct Spares {
-    lists: [Cell<Option<NonNull<Header>>>; MAX_KEPT / SPARE_STEP + 1],
-    bytes: Cell<usize>,
-}
-
-per_thread! {
-    static SPARES: Spares = Spares { lists: [const { Cell::new(None) }; _], bytes: Cell::new(0) };
-}
-
-impl Spares {
-    #[inline]
-    fn take(&self, size: usize) -> Option<Room> {
-        let list = &self.lists[size / SPARE_STEP];
-        let room = list.get()?;
-        // SAFETY: the list owns its rooms, and `keep` wrote the link.
-        list.set(unsafe { (*room.as_ptr()).next });
-        self.bytes.set(self.bytes.get() - size);
-        Some(Room(room))
-    }
-
-    /// # Safety
-    /// `room` keeps (1) and (2). If this returns true, the caller has given it up.
-    #[inline]
-    unsafe fn keep(&self, room: NonNull<Header>) -> bool {
-        // SAFETY: the caller's promise.
-        unsafe {
-            let size = (*room.as_ptr()).size as usize;
-            let has_space = self.bytes.get() + size <= MAX_SPARE_BYTES;
-            if has_space {
-                self.bytes.set(self.bytes.get() + size);
-                (*room.as_ptr()).next = self.lists[size / SPARE_STEP].replace(Some(room));
-            }
-            has_space
-        }
-    }
-}
-
-impl Drop for Spares {
-    fn drop(&mut self) {
-        for size in (0..=MAX_KEPT).step_by(SPARE_STEP) {
-            while let Some(room) = self.take(size) {
-                // SAFETY: (1).
-                unsafe { (*room.0.as_ptr()).home = Home::Allocator };
-            }
         }
     }
 }

@@ -8,7 +8,7 @@ use super::node::Node;
 use super::operands::Operand;
 use super::table::Table;
 use super::take::{self, Take, Wants};
-use super::wires::{Checker, Source, Wire, gather_given};
+use super::wires::{self, Checker, Source, Wire};
 use crate::error::BoxError;
 use std::any::TypeId;
 use std::mem::MaybeUninit;
@@ -46,29 +46,23 @@ impl Signature {
         buffer: &mut [MaybeUninit<Operand>],
     ) -> Result<M::Output, BoxError> {
         assert!(self.marker == TypeId::of::<M>());
+        self.gather(scope, given, buffer);
         // SAFETY: (1), and `scope` borrows a handle until the operands are taken.
-        unsafe { take::all::<M>(self.gather(scope, given, buffer)) }
+        unsafe { take::all::<M>(&self.wires, buffer.as_ptr().cast()) }
     }
 
-    /// The operands may borrow from `scope`.
     #[inline(never)]
-    fn gather<'a, S: Tenant>(
+    fn gather<S: Tenant>(
         &self,
-        scope: Option<Cells<'a, S>>,
+        scope: Option<Cells<'_, S>>,
         given: &mut [Option<Node>],
-        buffer: &'a mut [MaybeUninit<Operand>],
-    ) -> &'a [Operand] {
-        let Some(cells) = scope else { return gather_given(&self.wires, given, buffer) };
-        assert!(cells.table().id == self.table);
-        let (buffer, mut given) = (buffer[..self.len()].as_mut_ptr().cast(), given.iter_mut());
-        let _locked = Guard::lock(cells);
-        // SAFETY: the table and the buffer were just checked, and the lock is held.
-        unsafe {
-            cells
-                .contents()
-                .cells()
-                .gather(&self.wires, buffer, |wire| wire.given_or_absent(&mut given))
-        }
+        buffer: &mut [MaybeUninit<Operand>],
+    ) {
+        assert!(scope.is_none_or(|cells| cells.table().id == self.table));
+        let _locked = scope.map(Guard::lock);
+        let cells = scope.map(|scope| scope.contents().cells());
+        // SAFETY: the table was just checked, and the lock is held.
+        unsafe { wires::gather(&self.wires, (cells, given), buffer) }
     }
 }
 

@@ -1,14 +1,14 @@
 //! One step per slot: its constructor, its checked wires, and its cell in a scope.
 //!
-//! 1. A step's wires were checked against its recipe and this table's cells, and live as long.
-//! 2. A step's maker makes the type `shape`.
+//! 1. The wires of a step's maker were checked against this table's cells.
+//! 2. That maker makes the type `shape`.
 //! 3. A step's `cell` is the offset of one of `cells`. Apart from [`EMPTY`], no two share one.
 
-use super::fresh::Pack;
 use super::maker::{Call, Maker};
-use super::node::{Node, NodeRef, Shape, UNBIASED};
+use super::node::{Node, Shape, UNBIASED};
 use super::once_cell::OnceCell;
-use super::operands::{Operand, Operands};
+use super::operands::Operand;
+use super::pack::Pack;
 use super::program::Program;
 use super::recipe::Recipe;
 use super::room::{Home, Room};
@@ -40,27 +40,22 @@ pub(crate) enum Place {
 pub(crate) struct Step {
     pub(super) maker: Option<Maker>,
     pub(super) shape: &'static Shape,
-    wires: NonNull<[Wire]>,
     /// For a scope with no parent, and for a child.
     pub(super) programs: [OnceLock<Program>; 2],
     pub(super) slot: SlotId,
     pub(super) cell: u32,
     pub(super) place: Place,
     pub(super) has_finalizers: bool,
-    /// Its constructor is sync, and has only a few operands, none of which must be given. Every
-    /// scope that needs the service builds its own.
+    reads_only_cells: bool,
+    /// It [`reads_only_cells`](Self::reads_only_cells), its constructor is sync, and every scope
+    /// that needs the service builds its own.
     pub(super) is_plain: bool,
     /// As `is_plain`, except that it is async.
     pub(super) is_awaited: bool,
-    /// What a value goes through that is provided as the step's own type.
-    pub(super) input_pack: Option<&'static Pack>,
+    /// An input moves into an `Arc` when it is provided.
+    pub(super) is_in_arc: bool,
     is_input: bool,
 }
-
-// SAFETY: `wires` is a shared reference in all but its lifetime (1).
-unsafe impl Send for Step {}
-// SAFETY: as above.
-unsafe impl Sync for Step {}
 
 impl Step {
     /// The most operands of a step that is plain or awaited.
@@ -81,22 +76,16 @@ impl Step {
                 && recipe.is_none()
                 && pack
                     .is_none_or(|pack| pack.from.id() == shape.id() && pack.to.id() == shape.id()),
-            input_pack: pack,
+            is_in_arc: pack.is_some(),
             maker: recipe.map(|recipe| Maker::new(recipe, pack, shape)),
             shape,
-            wires: NonNull::from(&[][..]),
             programs: Default::default(),
             slot: 0,
             cell: EMPTY,
             place,
             has_finalizers,
+            reads_only_cells: false,
         }
-    }
-
-    #[inline(always)]
-    pub(super) fn wires(&self) -> &[Wire] {
-        // SAFETY: (1).
-        unsafe { self.wires.as_ref() }
     }
 
     /// The cell that a wire to this step reads, and the type in it.
@@ -107,7 +96,23 @@ impl Step {
 
     #[inline]
     pub(crate) fn operands(&self) -> usize {
-        self.wires.len()
+        self.maker.as_ref().map_or(0, |maker| maker.wires.len())
+    }
+
+    /// Whether its constructor has only a few operands, none of which a scope must give it.
+    #[inline(always)]
+    pub(crate) fn reads_only_cells(&self) -> bool {
+        self.reads_only_cells
+    }
+
+    #[inline(always)]
+    pub(crate) fn slot(&self) -> SlotId {
+        self.slot
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_cell(&self) -> bool {
+        self.cell != EMPTY
     }
 
     #[inline(always)]
@@ -168,15 +173,17 @@ impl Table {
             let cell_of = &|target: SlotId| steps[target as usize].as_source();
             Checker { sources: list.drain(..), cell_of, wires: &mut wires }.check(maker.wants());
             // Only the length for now, since the wires have yet to reach their place.
-            steps[slot].wires =
-                NonNull::slice_from_raw_parts(NonNull::dangling(), wires.len() - start);
-            steps[slot].is_awaited &= needs_only_cells;
-            steps[slot].is_plain &= needs_only_cells;
+            let length = NonNull::slice_from_raw_parts(NonNull::dangling(), wires.len() - start);
+            let step = &mut steps[slot];
+            step.maker.iter_mut().for_each(|maker| maker.wires = length);
+            step.reads_only_cells = needs_only_cells;
+            step.is_awaited &= needs_only_cells;
+            step.is_plain &= needs_only_cells;
         }
         let wires = Arc::<[Wire]>::from(wires);
         let mut rest = &*wires;
-        for step in steps {
-            step.wires = rest.split_off(..step.wires.len()).expect("its wires").into();
+        for maker in steps.iter_mut().filter_map(|step| step.maker.as_mut()) {
+            maker.wires = rest.split_off(..maker.wires.len()).expect("its wires").into();
         }
         static LAST_ID: AtomicU64 = AtomicU64::new(0);
         let id = LAST_ID.fetch_add(1, Relaxed);
@@ -192,37 +199,8 @@ impl Table {
         &self.steps[slot as usize]
     }
 
-    /// Prepares a constructor with a share of each of `nodes`, one for each of its wires but casts.
-    /// `None` if one is missing, or there are too many.
-    ///
-    /// # Panics
-    /// If a node does not suit its wire.
-    #[inline(always)]
-    pub(crate) fn call_transient<'a, 'n>(
-        &'a self,
-        slot: SlotId,
-        mut nodes: impl Iterator<Item = Option<NodeRef<'n>>>,
-        buffer: &'a mut [MaybeUninit<Operand>; Step::FEW],
-    ) -> Option<Call<'a>> {
-        let (step, mut count) = (self.step(slot), 0);
-        let maker = step.maker.as_ref().filter(|_| step.operands() <= Step::FEW)?;
-        for wire in step.wires().iter().filter(|wire| !wire.is_cast()) {
-            let Some(node) = nodes.next().flatten() else {
-                // SAFETY: those are shares, written below.
-                drop(Operands(unsafe { buffer[..count].assume_init_ref() }));
-                return None;
-            };
-            buffer[count].write(wire.share(node));
-            count += 1;
-        }
-        let room = Room::spare(maker.extent()).labelled(UNBIASED, step);
-        // SAFETY: just written.
-        let operands = unsafe { buffer[..count].assume_init_ref() };
-        Some(Call { maker, operands, room })
-    }
-
     /// Prepares a constructor outside any scope. All of its nodes come from `given`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn call<'a>(
         &'a self,
         slot: SlotId,
@@ -236,7 +214,8 @@ impl Table {
             _ => Room::new(maker.extent(), Home::Allocator),
         };
         let room = room.labelled(UNBIASED, step);
-        let operands = wires::gather_given(step.wires(), given, buffer);
-        Call { maker, operands, room }
+        // SAFETY: there are no cells.
+        unsafe { wires::gather(maker.wires(), (None, given), buffer) };
+        Call { maker, operands: buffer, room }
     }
 }

@@ -8,7 +8,7 @@ use super::fresh::NotOwned;
 use super::node::{Node, Shape};
 use super::operands::{Operand, Operands};
 use super::pointers::Dep;
-use super::wires::Source;
+use super::wires::{Source, Wire};
 use crate::error::BoxError;
 use crate::key::How;
 use std::any::TypeId;
@@ -69,7 +69,7 @@ const fn one<T: ?Sized + 'static>(how: How) -> Wants {
 
 pub struct AsDep<T: ?Sized>(PhantomData<T>);
 
-// SAFETY: one share of a `T`, or for a wide pointer perhaps a cast and a share of what it takes.
+// SAFETY: one share of a `T`, or for a wide pointer perhaps of what its cast takes.
 unsafe impl<T: ?Sized + 'static> Take for AsDep<T> {
     type Output = Dep<T>;
     const WANTS: &'static Wants = &one::<T>(How::Share);
@@ -78,15 +78,17 @@ unsafe impl<T: ?Sized + 'static> Take for AsDep<T> {
     unsafe fn take(from: &mut Operands<'_>) -> Result<Dep<T>, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            if const { is_wide::<T>() }
-                && let Some(Source::Cast(cast)) = from.constant()
-            {
-                let owner = from.next().into_node();
-                let value = cast.view::<T>(owner.as_ref());
-                return Ok(Dep { owner, value });
+            let (wire, operand) = from.next();
+            if const { !is_wide::<T>() } {
+                let owner = operand.into_node();
+                return Ok(Dep { value: owner.as_ref().view(), owner });
             }
-            let operand = from.next();
-            Ok(Dep { value: operand.counted().view(), owner: operand.into_node() })
+            let owner = Node(operand.node().0);
+            let value = match operand.cast(wire) {
+                Some(cast) => cast.view(owner.as_ref()),
+                None => owner.as_ref().view(),
+            };
+            Ok(Dep { owner, value })
         }
     }
 }
@@ -102,17 +104,14 @@ unsafe impl<T: ?Sized + 'static> Take for AsArc<T> {
     unsafe fn take(from: &mut Operands<'_>) -> Result<Arc<T>, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            if const { is_wide::<T>() }
-                && let Some(Source::Cast(cast)) = from.constant()
-            {
-                return Ok(from.next().lend(|node| cast.arc::<T>(node)));
-            }
-            Ok(from.next().lend(|node| node.arc::<Arc<T>>().expect(IN_ARC).clone()))
+            let (wire, operand) = from.next();
+            Ok(operand.lend(|node| match operand.cast(wire) {
+                Some(cast) if const { is_wide::<T>() } => cast.arc(node),
+                _ => node.clone_arc(),
+            }))
         }
     }
 }
-
-pub(super) const IN_ARC: &str = "what is taken as an `Arc` is kept in one";
 
 pub struct AsValue<T>(PhantomData<T>);
 
@@ -124,7 +123,7 @@ unsafe impl<T: 'static> Take for AsValue<T> {
     #[inline]
     unsafe fn take(from: &mut Operands<'_>) -> Result<T, BoxError> {
         // SAFETY: the caller's promise.
-        let node = unsafe { from.next().into_node() };
+        let node = unsafe { from.next().1.into_node() };
         node.into_value().map_err(|refusal: NotOwned| refusal.into())
     }
 }
@@ -142,10 +141,11 @@ unsafe impl<P: Clone + 'static> Take for AsClone<P> {
         // SAFETY: the caller's promise. If `P` is a `Dep` of the node's type, it is a share and a
         // view at those offsets. Both are made of pointers, so it has no padding.
         unsafe {
-            let operand = from.next();
-            let shape = operand.borrowed().shape();
+            let operand = from.next().1;
+            let shape = operand.node().shape();
             if shape.pointer_ids().1 == TypeId::of::<P>() {
-                let (node, mut dep) = (operand.into_share(), MaybeUninit::<P>::uninit());
+                let (node, mut dep) =
+                    (operand.lend(|node| node.share()), MaybeUninit::<P>::uninit());
                 let (start, (owner, value)) = (dep.as_mut_ptr().cast::<u8>(), shape.dep_offsets);
                 let view_size = size_of::<P>().saturating_sub(size_of::<Node>());
                 start.add(value.into()).copy_from_nonoverlapping(node.0.as_ptr().cast(), view_size);
@@ -181,7 +181,7 @@ unsafe impl<M: Take> Take for List<M> {
     unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let Some(&Source::Count(count)) = from.constant() else { unreachable!("a count") };
+            let Source::Count(count) = from.next().0.source else { unreachable!("a count") };
             let mut members = Vec::with_capacity(count);
             for _ in 0..count {
                 members.push(M::take(from)?);
@@ -201,7 +201,7 @@ unsafe impl<M: Take> Take for ByName<M> {
     unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let Some(Source::Names(names)) = from.constant() else { unreachable!("names") };
+            let Source::Names(names) = &from.next().0.source else { unreachable!("names") };
             let mut members = BTreeMap::new();
             for name in names {
                 members.insert(name.to_string(), M::take(from)?);
@@ -259,10 +259,13 @@ crate::function::for_each_arity!(tuple);
 /// Takes all of `operands`, and releases those that are left if a parameter fails or panics.
 ///
 /// # Safety
-/// They are those of `M::WANTS`, and the caller gives up their shares.
+/// They are those of `wires`, which match `M::WANTS`, and the caller gives up their shares.
 #[inline(always)]
-pub(super) unsafe fn all<M: Take>(operands: &[Operand]) -> Result<M::Output, BoxError> {
-    let mut from = Operands(operands);
+pub(super) unsafe fn all<M: Take>(
+    wires: &[Wire],
+    operands: *const Operand,
+) -> Result<M::Output, BoxError> {
+    let mut from = Operands { wires, operands };
     // SAFETY: the caller's promise.
     let taken = unsafe { M::take(&mut from) };
     if taken.is_ok() {

@@ -1,16 +1,19 @@
 //! Where a constructor's operands come from. Wires are checked against its parameters once, so
 //! that reading the operands checks nothing.
 //!
-//! 1. Each wire gives one operand. In order they match a [`Wants`]: a node for `One`; a node, or a
-//!    cast and a node that it takes, for `Wide`; absent or the inner ones for `Optional`; a count
-//!    or names, and then that many members, for `List` and `ByName`.
-//! 2. A node has the type that is wanted, unless it is for `How::Clone`, which checks for itself.
-//! 3. A node is a share, except that one for `How::Arc` or `How::Clone` may be borrowed.
-//! 4. A wire's `cell` is [`EMPTY`] unless its operand is a share of the node in that cell.
+//! 1. Each wire has one operand. In order they match a [`Wants`]: a node for `One` or `Wide`; null
+//!    or the inner one for `Optional`; null and then the members for `List` and `ByName`.
+//! 2. A node has the type that is wanted, or that its wire's cast takes. Only a `Wide` has a cast.
+//!    One for `How::Clone` may have any type, and checks for itself.
+//! 3. A node is a share, except that it is borrowed if its wire's `count` is zero. That is so only
+//!    for `How::Arc` and `How::Clone`.
+//! 4. A node that is tagged [`GIVEN`] is a share of the type that is wanted, whatever its wire
+//!    says. It is tagged only if the wire has a cast, or no count.
 
 use super::cast::Cast;
-use super::node::{Node, NodeRef, Shape};
-use super::operands::{CONSTANT, Operand};
+use super::node::{Node, SHARE, Shape};
+use super::once_cell::CellArray;
+use super::operands::{GIVEN, Operand};
 use super::table::EMPTY;
 use super::take::Wants;
 use crate::key::{How, SlotId};
@@ -23,97 +26,89 @@ use std::sync::Arc;
 pub(crate) enum Source {
     /// The scope's cell for this slot.
     Cell(SlotId),
+    /// A trait object: its own cell if that is filled, as by an override, or else a cast of what is
+    /// in the cell of its service.
+    View(SlotId, SlotId, Box<Cast>),
     /// The caller gives the node.
     Given,
     Absent,
     Count(usize),
     Names(Box<[Arc<str>]>),
-    /// Applies to the next source, which is a cell.
-    Cast(Box<Cast>),
 }
 
 pub(super) struct Wire {
+    /// [`EMPTY`] if it reads none.
     pub(super) cell: u32,
-    /// The cell whose node is passed without a count, or [`EMPTY`].
-    pub(super) borrowed: u32,
-    pub(super) is_constant: bool,
-    source: Source,
+    /// That of a trait object, which comes first unless the scope is known to have no overrides.
+    view_cell: u32,
+    /// What reading the cell adds to the count of its node.
+    pub(super) count: u64,
+    pub(super) source: Source,
     /// `None` for any type.
     wanted: Option<&'static Shape>,
     may_be_absent: bool,
 }
 
 impl Wire {
-    /// The operand of a wire that reads no cell. A wire from a cell takes a given node.
     #[inline(always)]
-    pub(super) fn operand(&self, given: &mut slice::IterMut<'_, Option<Node>>) -> Operand {
-        match self.source {
-            Source::Cell(_) | Source::Given => match given.next().expect("a given node").take() {
-                Some(node) => {
-                    self.check(node.as_ref());
-                    Operand(node.into_raw().as_ptr())
-                }
-                None if self.may_be_absent => Operand(ptr::null_mut()),
-                None => panic!("a required dependency is absent"),
-            },
-            Source::Absent => Operand(ptr::null_mut()),
-            _ => self.constant(),
-        }
+    fn takes_a_node(&self) -> bool {
+        matches!(self.source, Source::Cell(_) | Source::View(..) | Source::Given)
     }
 
     #[inline(always)]
-    fn check(&self, node: NodeRef<'_>) {
-        let shape = node.shape();
-        assert!(self.wanted.is_none_or(|it| ptr::eq(it, shape) || it.id() == shape.id()));
+    pub(super) fn cast(&self) -> Option<&Cast> {
+        if let Source::View(_, _, cast) = &self.source { Some(cast) } else { None }
     }
 
-    /// # Panics
-    /// If the wire does not take that node.
+    /// The operand of a wire that has found nothing in a cell, when nothing is given.
     #[inline(always)]
-    pub(super) fn share(&self, node: NodeRef<'_>) -> Operand {
-        assert!(matches!(self.source, Source::Cell(_) | Source::Given));
-        self.check(node);
-        Operand(node.share().into_raw().as_ptr())
-    }
-
-    #[inline(always)]
-    pub(super) fn is_cast(&self) -> bool {
-        matches!(self.source, Source::Cast(_))
-    }
-
-    /// The operand of a wire that has found nothing in a cell, and is not a constant.
-    #[inline(always)]
-    pub(super) fn given_or_absent(&self, given: &mut slice::IterMut<'_, Option<Node>>) -> Operand {
-        if matches!(self.source, Source::Given) { self.operand(given) } else { self.absent() }
-    }
-
-    /// The operand of a wire that has found nothing in a cell, and is neither given nor a constant.
-    #[inline(always)]
-    pub(super) fn absent(&self) -> Operand {
-        assert!(matches!(self.source, Source::Absent), "a dependency is not built");
+    pub(super) fn null(&self) -> Operand {
+        assert!(!self.takes_a_node(), "a dependency is not built");
         Operand(ptr::null_mut())
     }
 
     #[inline(always)]
-    pub(super) fn constant(&self) -> Operand {
-        Operand(ptr::from_ref(&self.source).wrapping_byte_add(CONSTANT).cast_mut().cast())
+    fn given(&self, given: &mut slice::IterMut<'_, Option<Node>>) -> Operand {
+        let Some(node) = given.next().expect("a given node").take() else {
+            assert!(self.may_be_absent, "a required dependency is absent");
+            return Operand(ptr::null_mut());
+        };
+        let shape = node.as_ref().shape();
+        assert!(self.wanted.is_none_or(|it| ptr::eq(it, shape) || it.id() == shape.id()));
+        let tag = if self.count == 0 || self.cast().is_some() { GIVEN } else { 0 };
+        Operand(node.into_raw().as_ptr().wrapping_byte_add(tag))
     }
 }
 
-/// Fills `buffer` with operands that all come from `given`, already of the types that are wanted.
-#[inline]
-pub(super) fn gather_given<'a>(
+/// Writes each wire's operand to `buffer`. A wire that leads to no cell takes its node from `given`,
+/// and without `cells` they all do.
+///
+/// # Panics
+/// If a cell that is needed is empty, or `given` or `buffer` do not suit the wires.
+///
+/// # Safety
+/// As for [`CellArray::gather`], if there are cells.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) unsafe fn gather(
     wires: &[Wire],
-    given: &mut [Option<Node>],
-    buffer: &'a mut [MaybeUninit<Operand>],
-) -> &'a [Operand] {
-    let (mut given, mut count) = (given.iter_mut(), 0);
-    for wire in wires.iter().filter(|wire| !wire.is_cast()) {
-        buffer[count].write(wire.operand(&mut given));
-        count += 1;
+    (cells, given): (Option<CellArray<'_>>, &mut [Option<Node>]),
+    buffer: &mut [MaybeUninit<Operand>],
+) {
+    let mut given = given.iter_mut();
+    for (wire, operand) in wires.iter().zip(&mut buffer[..wires.len()]) {
+        // SAFETY: the caller's promise.
+        let read = cells.and_then(|cells| unsafe {
+            let view = cells.read(wire.view_cell, SHARE);
+            let view = view.map(|Operand(node)| Operand(node.wrapping_byte_add(GIVEN)));
+            view.or_else(|| cells.read(wire.cell, wire.count))
+        });
+        operand.write(match (read, &wire.source) {
+            (Some(read), _) => read,
+            (_, Source::Cell(_) | Source::View(..)) if cells.is_none() => wire.given(&mut given),
+            (_, Source::Given) => wire.given(&mut given),
+            _ => wire.null(),
+        });
     }
-    // SAFETY: just written.
-    unsafe { buffer[..count].assume_init_ref() }
 }
 
 /// Turns sources into wires that keep the invariants above.
@@ -128,79 +123,63 @@ impl<S: Iterator<Item = Source>> Checker<'_, S> {
     /// # Panics
     /// If the sources do not fit `wants`.
     pub(super) fn check(mut self, wants: &Wants) {
-        self.next(wants, None, false);
+        self.next(wants, None);
         assert!(self.sources.next().is_none(), "more wires than parameters");
     }
 
-    fn next(&mut self, wants: &Wants, first: Option<Source>, is_optional: bool) {
+    /// `optional` is the source of an optional parameter that is not absent.
+    fn next(&mut self, wants: &Wants, optional: Option<Source>) {
         let (shape, how) = match *wants {
-            Wants::Noted(_, inner) => return self.next(inner, first, is_optional),
+            Wants::Noted(_, inner) => return self.next(inner, optional),
             Wants::Tuple(members) => {
-                assert!(first.is_none(), "a tuple cannot be optional");
-                return members.iter().for_each(|member| self.next(member, None, false));
+                assert!(optional.is_none(), "a tuple cannot be optional");
+                return members.iter().for_each(|member| self.next(member, None));
             }
             Wants::One(shape, how) | Wants::Wide(shape, how) => (shape, how),
             Wants::Optional(member) | Wants::List(member) | Wants::ByName(member) => {
-                assert!(first.is_none(), "a group cannot be optional");
+                assert!(optional.is_none(), "a group cannot be optional");
                 let source = self.source();
                 let members = match (wants, &source) {
                     (Wants::Optional(_), Source::Absent) => 0,
-                    (Wants::Optional(_), _) => return self.next(member, Some(source), true),
+                    (Wants::Optional(_), _) => return self.next(member, Some(source)),
                     (Wants::List(_), Source::Count(count)) => *count,
                     (Wants::ByName(_), Source::Names(names)) => names.len(),
                     _ => panic!("a group has no size"),
                 };
-                self.push_constant(source);
-                return (0..members).for_each(|_| self.next(member, None, false));
+                let (cell, view_cell, wanted) = (EMPTY, EMPTY, None);
+                self.wires.push(Wire {
+                    cell,
+                    view_cell,
+                    count: 0,
+                    source,
+                    wanted,
+                    may_be_absent: true,
+                });
+                return (0..members).for_each(|_| self.next(member, None));
             }
         };
-        let mut source = first.unwrap_or_else(|| self.source());
-        let mut in_cell = shape;
-        if let Source::Cast(cast) = &source {
-            assert!(matches!(wants, Wants::Wide(..)) && cast.to.id() == shape.id());
-            in_cell = cast.from;
-            self.push_constant(source);
-            source = self.source();
-            assert!(matches!(source, Source::Cell(_)), "only what is in a cell is cast");
-        }
+        let may_be_absent = optional.is_some();
+        let source = optional.unwrap_or_else(|| self.source());
         let wanted = (how != How::Clone).then_some(shape);
-        let cell = match source {
-            Source::Given => EMPTY,
-            Source::Cell(slot) => {
-                let (cell, held) = (self.cell_of)(slot);
-                assert!(wanted.is_none() || held.id() == in_cell.id(), "a wire of another type");
-                cell
+        let cell_of = |slot, wanted: Option<&Shape>| {
+            let (cell, held) = (self.cell_of)(slot);
+            assert!(wanted.is_none_or(|it| it.id() == held.id()), "a wire of another type");
+            cell
+        };
+        let (cell, view_cell) = match &source {
+            Source::Given => (EMPTY, EMPTY),
+            Source::Cell(slot) => (cell_of(*slot, wanted), EMPTY),
+            Source::View(view, service, cast) => {
+                assert!(matches!(wants, Wants::Wide(..)) && cast.to.id() == shape.id());
+                (cell_of(*service, Some(cast.from)), cell_of(*view, Some(shape)))
             }
             _ => panic!("a wire to no service"),
         };
-        let (cell, borrowed) = match how {
-            How::Arc | How::Clone => (EMPTY, cell),
-            _ => (cell, EMPTY),
-        };
-        self.wires.push(Wire {
-            cell,
-            borrowed,
-            is_constant: false,
-            source,
-            wanted,
-            may_be_absent: is_optional,
-        });
+        let count = if matches!(how, How::Arc | How::Clone) { 0 } else { SHARE };
+        self.wires.push(Wire { cell, view_cell, count, source, wanted, may_be_absent });
     }
 
     fn source(&mut self) -> Source {
         self.sources.next().expect("a wire for each parameter")
-    }
-
-    fn push_constant(&mut self, source: Source) {
-        let (cell, borrowed) = (EMPTY, EMPTY);
-        let is_constant = !matches!(source, Source::Absent);
-        self.wires.push(Wire {
-            cell,
-            borrowed,
-            is_constant,
-            source,
-            wanted: None,
-            may_be_absent: false,
-        });
     }
 }

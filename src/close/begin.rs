@@ -9,13 +9,14 @@ use crate::state::{
     self, Closers, Frame, Instances, Owner, Phase, Root, ScopeHandle, SingletonStack,
 };
 use std::future::poll_fn;
+use std::mem;
 use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
 /// Dropping a `Close` runs it for the hook.
 pub(crate) const CLOSERS: Closers = Closers {
-    abandon: |scope| _ = begin_scope(scope, &Outcome::Abandoned.into()),
+    abandon: |scope| _ = Close::done().begin(scope, &Outcome::Abandoned.into()),
     resume: |owner| drop(Close::adopt(&owner)),
 };
 
@@ -29,10 +30,15 @@ pub(crate) fn close_scope(scope: ScopeHandle, ending: &Ending) -> Result<(), Clo
     unless_unused(scope).map_or(Ok(()), |guard| close_used(guard, ending))
 }
 
-/// Returns what is left to do.
-#[inline(always)]
-pub(crate) fn begin_scope(scope: ScopeHandle, ending: &Ending) -> Result<Close, CloseError> {
-    unless_unused(scope).map_or_else(|| Ok(Close::done()), |guard| begin_used(guard, ending))
+impl Close {
+    /// Makes this close, which is done, that of `scope`.
+    #[inline(never)]
+    pub(crate) fn begin(&mut self, scope: ScopeHandle, ending: &Ending) -> Result<(), CloseError> {
+        if let Some(guard) = unless_unused(scope) {
+            mem::forget(mem::replace(self, begin_used(guard, ending)?));
+        }
+        Ok(())
+    }
 }
 
 /// Ends the scope at once if it has nothing to close, and nobody to tell.
@@ -117,7 +123,7 @@ fn impose(child: &Owner, deadline: Option<Instant>) -> bool {
 pub(crate) fn tighten(owner: &Owner, deadline: Option<Instant>) {
     if deadline.is_some() {
         let closer = owner.with_ledger(|ledger| ledger.tighten(deadline)).flatten();
-        state::wake_all(closer.into_iter().collect());
+        closer.unwrap_or_default().wake();
     }
 }
 

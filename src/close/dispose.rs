@@ -63,12 +63,8 @@ impl Pile for &mut SingletonStack {
 }
 
 /// Runs until no instance is left, or until an async finalizer has to be awaited.
-/// Each `CALLER` gets its own copy, since the compiler inlines `catch_unwind` only into a sole caller.
 #[inline(always)]
-pub(super) fn dispose<const CALLER: u8>(
-    frame: &mut Frame,
-    waker: Option<&Waker>,
-) -> Option<Awaiting> {
+pub(super) fn dispose(frame: &mut Frame, waker: Option<&Waker>) -> Option<Awaiting> {
     loop {
         match catch_unwind(AssertUnwindSafe(
             #[inline(always)]

@@ -6,9 +6,9 @@
 
 use super::alarm::Alarm;
 use super::dispose;
-use crate::arena::{Guard, is_closing, trail, while_closing};
-use crate::error::{CloseError, CloseFailure, contain};
-use crate::state::{Awaiting, Frame, Instances, Owner, Root, Signal, clone_waker};
+use crate::arena::Guard;
+use crate::error::{CloseError, CloseFailure};
+use crate::state::{self, Awaiting, Frame, Instances, KeptWaker, Owner, Root, Signal};
 use crate::trace::Span;
 use std::future::poll_fn;
 use std::mem::{self, ManuallyDrop};
@@ -42,7 +42,7 @@ pub(super) struct Rare {
     failures: Vec<CloseFailure>,
     /// The failures of the caller's own close, once that is done. Later ones go to the hook.
     own_failures: Option<Vec<CloseFailure>>,
-    /// To be notified once no finalizer is running on this thread.
+    /// For [`Close::notify`].
     pub(super) signals: Vec<Arc<Signal>>,
     /// Parked closes that this one has unblocked.
     pub(super) unblocked: Vec<Owner>,
@@ -56,13 +56,6 @@ pub(super) struct Rare {
     is_spawned: bool,
     /// The caller awaits a close that it has unblocked, because nobody else can.
     is_attending: bool,
-}
-
-enum Stop {
-    Done,
-    Waiting,
-    /// An async finalizer is due, and there is no waker.
-    NeedsExecutor,
 }
 
 impl Close {
@@ -111,108 +104,60 @@ impl Close {
     pub(crate) fn run(self) -> Result<(), CloseError> {
         // Nothing is left for `drop` to do.
         let mut close = ManuallyDrop::new(self);
-        if close.frame.is_some()
-            && let Poll::Ready(result) = close.advance::<1>(None)
-        {
-            return result;
+        match close.advance(None, false) {
+            Poll::Ready(result) => result,
+            Poll::Pending => unreachable!("with no waker, a close moves or parks"),
         }
-        Ok(())
     }
 
-    /// With no waker this is always ready. The first round of [`go_round`](Self::go_round) is spelt
-    /// out, since a scope that is alone needs no other. `CALLER` is for [`dispose::dispose`].
-    #[inline(always)]
-    pub(super) fn advance<const CALLER: u8>(
-        &mut self,
-        waker: Option<&Waker>,
-    ) -> Poll<Result<(), CloseError>> {
-        let mut awaiting = None;
-        if self.rare.is_none()
-            && let Some(frame) = &mut *self.frame
-            && matches!(frame.instances, Instances::Scope(_))
-        {
-            awaiting = dispose::dispose::<CALLER>(frame, waker);
-            match (awaiting, waker) {
-                _ if !frame.progress.failures.is_empty() => {}
-                (None, _) => {
-                    self.finish();
-                    if self.rare.is_none() {
-                        return Poll::Ready(Ok(()));
-                    }
-                }
-                (Some(due), Some(waker)) => {
-                    ready!(self.await_finalizer(due, waker));
-                    awaiting = None;
-                }
-                (Some(_), None) => {}
-            }
-        }
-        self.go_round(awaiting, waker, false)
-    }
-
-    /// `awaiting` is where the caller's own call of `dispose` has stopped.
+    /// The loop of every close. With no waker it is always ready.
     #[inline(never)]
-    fn go_round(
+    fn advance(
         &mut self,
-        mut awaiting: Option<Awaiting>,
-        waker: Option<&Waker>,
+        caller: Option<&Waker>,
         is_for_hook: bool,
     ) -> Poll<Result<(), CloseError>> {
         loop {
+            let Some(frame) = &mut *self.frame else {
+                if self.rare.is_none() {
+                    return Poll::Ready(Ok(()));
+                }
+                let Some(result) = self.go_on(is_for_hook) else { continue };
+                return Poll::Ready(result);
+            };
             // Work that the caller has only unblocked is no reason to hold it up.
             let is_bystander = |rare: &Rare| rare.own_failures.is_some() && !rare.is_attending;
-            let stop = self.drive(
-                awaiting.take(),
-                waker.filter(|_| !self.rare.as_deref().is_some_and(is_bystander)),
-            );
-            match stop {
-                Stop::Done if self.rare.is_none() => return Poll::Ready(Ok(())),
-                Stop::Done => {
-                    if let Some(result) = self.go_on(is_for_hook) {
-                        return Poll::Ready(result);
-                    }
+            let waker = caller.filter(|_| !self.rare.as_deref().is_some_and(is_bystander));
+            let mut progress = Poll::Ready(());
+            if frame.is_started() {
+                let awaiting = dispose::dispose(frame, waker);
+                if !frame.progress.failures.is_empty() {
+                    self.collect_failures();
                 }
-                Stop::Waiting => {
+                match (awaiting, waker) {
+                    (None, _) => self.finish(),
+                    (Some(due), Some(waker)) => progress = self.await_finalizer(due, waker),
+                    (Some(_), None) => self.find_executor(caller.is_some()),
+                }
+            } else {
+                progress = self.clear_the_way(waker);
+            }
+            if progress.is_pending() {
+                if self.rare.is_some() {
+                    self.notify();
                     // This may be inside a waker, with the obstacle's own waker still to come.
-                    crate::state::wake_pending(false);
-                    return Poll::Pending;
+                    state::wake_pending(false);
                 }
-                Stop::NeedsExecutor => self.find_executor(waker.is_some()),
+                return Poll::Pending;
             }
         }
     }
 
-    #[inline(always)]
-    fn drive(&mut self, mut reached: Option<Awaiting>, waker: Option<&Waker>) -> Stop {
-        let stop = loop {
-            let Some(frame) = &mut *self.frame else { break Stop::Done };
-            if !frame.is_started() {
-                // A constructor or finalizer that closes its own scope would wait for itself.
-                let waker = waker.filter(|_| !is_closing() && !trail::is_constructing());
-                if while_closing(|| self.clear_the_way(waker)).is_pending() {
-                    break Stop::Waiting;
-                }
-                continue;
-            }
-            let awaiting = reached.take().or_else(|| dispose::dispose::<0>(frame, waker));
-            if !frame.progress.failures.is_empty() {
-                self.collect_failures();
-            }
-            match (awaiting, waker) {
-                (None, _) => self.finish(),
-                (Some(_), None) => break Stop::NeedsExecutor,
-                (Some(awaiting), Some(waker))
-                    if self.await_finalizer(awaiting, waker).is_pending() =>
-                {
-                    break Stop::Waiting;
-                }
-                _ => {}
-            }
-        };
-        if let Some(rare) = &mut *self.rare {
-            mem::take(&mut rare.signals).iter().for_each(|signal| signal.notify());
-        }
-        stop
+    /// Call this when no finalizer is running on this thread.
+    #[cold]
+    fn notify(&mut self) {
+        let signals = self.rare.as_mut().map(|rare| mem::take(&mut rare.signals));
+        signals.into_iter().flatten().for_each(|signal| signal.notify());
     }
 
     /// Goes back to the close that waited for the one which has just finished or parked.
@@ -230,6 +175,7 @@ impl Close {
     /// Takes up the next close that this one has unblocked. If there is none, returns the result.
     #[cold]
     fn go_on(&mut self, is_for_hook: bool) -> Option<Result<(), CloseError>> {
+        self.notify();
         let rare = self.rare.as_mut()?;
         let mut failures = mem::take(&mut rare.failures);
         let own = rare.own_failures.get_or_insert_with(|| mem::take(&mut failures));
@@ -253,6 +199,7 @@ impl Close {
     /// An async finalizer is due, and the close was not to wait for it.
     #[cold]
     fn find_executor(&mut self, can_attend: bool) {
+        self.notify();
         let Some(frame) = &mut *self.frame else { return };
         dispose::make_span(frame).or_current();
         let (root, slot) = (frame.root().clone(), frame.progress.slot);
@@ -281,7 +228,7 @@ impl Close {
             let moved = Rare { outer, has_passed_over: true, is_spawned: true, ..Rare::default() };
             rare.children = None;
             let mut close = Self::new(frame, Some(Box::new(moved)));
-            Box::pin(poll_fn(move |cx| close.go_round(None, Some(cx.waker()), true).map(drop)))
+            Box::pin(poll_fn(move |cx| close.advance(Some(cx.waker()), true).map(drop)))
         });
         spawned.is_ok()
     }
@@ -292,12 +239,12 @@ impl Close {
         let frame = self.frame.as_mut()?;
         // Should this close be dropped, the rest of it still belongs to its caller's span.
         dispose::make_span(frame).or_current();
-        let closer = clone_waker(Some(waker));
+        let closer = KeptWaker::of(Some(waker));
         let (stale, imposed) = match &frame.instances {
             Instances::Scope(stack) => Guard::lock(stack.block()).ledger.listen(closer),
             _ => frame.owner().listen(closer),
         };
-        contain(|| drop(stale));
+        drop(stale);
         let deadline = &mut frame.progress.ending.deadline;
         if let Some(imposed) = imposed {
             *deadline = Some(deadline.map_or(imposed, |own| own.min(imposed)));
@@ -344,12 +291,7 @@ impl Future for Close {
 
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let close = self.get_mut();
-        if close.frame.is_none() {
-            Poll::Ready(Ok(()))
-        } else {
-            close.advance::<2>(Some(cx.waker()))
-        }
+        self.get_mut().advance(Some(cx.waker()), false)
     }
 }
 
@@ -357,7 +299,7 @@ impl Drop for Close {
     #[inline(always)]
     fn drop(&mut self) {
         if self.frame.is_some() | self.rare.is_some() {
-            let _ = self.go_round(None, None, true);
+            let _ = self.advance(None, true);
         }
     }
 }

@@ -2,11 +2,11 @@
 
 use super::driver::Close;
 use crate::arena::{Guard, while_closing};
-use crate::error::contain;
 use crate::state::{
     self, Frame, Instances, Ledger, Owner, Phase, ScopeHandle, ScopeLink, VersionPin, Wakeups,
 };
 use crate::trace::LateSpan;
+use std::mem;
 
 impl Close {
     /// The frame has no instance left.
@@ -17,14 +17,13 @@ impl Close {
         let Some(stack) = frame.take_stack() else { return self.finish_singletons(frame) };
         frame.progress.room.take_if(|room| !room.is_small());
         let mut guard = stack.into_guard();
-        let closer = guard.ledger.closer.take();
+        let _closer = mem::take(&mut guard.ledger.closer);
         if guard.ledger.is_watched || guard.parent.is_some() || self.rare.is_some() {
             self.finish_with_others(guard, frame);
         } else {
             guard.end_close(frame);
             state::recycle(guard);
         }
-        contain(|| drop(closer));
     }
 
     #[inline(never)]
@@ -84,7 +83,7 @@ impl Close {
         let Instances::Singletons(stack) = instances else { unreachable!("the close has started") };
         let end = |ledger: &mut Ledger| {
             ledger.phase = Phase::Closed;
-            (ledger.waiting(), ledger.closer.take())
+            (ledger.waiting(), mem::take(&mut ledger.closer))
         };
         let (signal, closer) = match &stack.drain {
             None => end(&mut stack.root.books.lock().ledger),
@@ -94,7 +93,7 @@ impl Close {
                 end(&mut ledger.lock())
             }
         };
-        contain(|| drop(closer));
+        drop(closer);
         self.tell(Wakeups { signal, unblocked: None });
         while_closing(|| drop(stack));
         self.go_out(progress.has_failed);

@@ -9,6 +9,6 @@ mod obstacles;
 
 pub(crate) use alarm::Alarm;
 pub(crate) use begin::{
-    CLOSERS, abandon_container, begin_container, begin_scope, close_scope, tighten, wait_for_scopes,
+    CLOSERS, abandon_container, begin_container, close_scope, tighten, wait_for_scopes,
 };
 pub(crate) use driver::Close;

@@ -2,8 +2,8 @@
 
 use super::dispose;
 use super::driver::{Close, take_parked};
-use crate::arena::Guard;
-use crate::error::{CloseFailure, contain};
+use crate::arena::{Guard, is_closing, trail, while_closing};
+use crate::error::CloseFailure;
 use crate::run;
 use crate::state::{Instances, Ledger, Owner};
 use std::mem;
@@ -15,8 +15,14 @@ const PATIENCE: Duration = Duration::from_millis(250);
 
 impl Close {
     /// Takes one step towards a frame that has no children and no running constructors.
-    #[inline(never)]
+    #[cold]
     pub(super) fn clear_the_way(&mut self, waker: Option<&Waker>) -> Poll<()> {
+        // A constructor or finalizer that closes its own scope would wait for itself.
+        let waker = waker.filter(|_| !is_closing() && !trail::is_constructing());
+        while_closing(|| self.clear_one(waker))
+    }
+
+    fn clear_one(&mut self, waker: Option<&Waker>) -> Poll<()> {
         let Some(frame) = &mut *self.frame else { return Poll::Ready(()) };
         let owner = frame.owner();
         if owner.with_ledger(|ledger| ledger.has_obstacles()) != Some(true) {
@@ -111,11 +117,11 @@ impl Close {
         let parked = owner.with_ledger(|ledger| {
             is_stuck(ledger).then(|| {
                 (ledger.parked, ledger.is_watched) = (self.frame.take(), true);
-                (ledger.waiting(), ledger.closer.take())
+                (ledger.waiting(), mem::take(&mut ledger.closer))
             })
         });
         let Some((signal, closer)) = parked.flatten() else { return };
-        contain(|| drop(closer));
+        drop(closer);
         let rare = self.rare();
         rare.signals.extend(signal);
         rare.has_passed_over = true;

@@ -9,7 +9,7 @@ pub(crate) use program::{Visit, Walk};
 pub(crate) use routes::Route;
 
 use crate::arena::{Index, Table};
-use crate::check::{Checked, Dependents, Directory, Edge, Effective, Fetch, Wire, Wiring, edges};
+use crate::check::{Checked, Dependents, Directory, Effective, Wire, Wiring, edges};
 use crate::error::contain;
 use crate::key::{How, Key, Lifetime, SlotId};
 use crate::register::{Entry, RepeatedModule, Role};
@@ -39,8 +39,6 @@ pub(crate) struct Slot {
     pub(crate) is_async: bool,
     /// A transient that has a finalizer, or is made along with one that has.
     pub(crate) is_tracked: bool,
-    /// A transient that needs no claim, and takes only singletons and scoped services, one by one.
-    pub(crate) is_leaf: bool,
     /// It is scoped, or a scoped service takes it: directly, or through transients.
     is_in_scopes: bool,
     /// The input that this is, or that it shows or decorates.
@@ -80,7 +78,6 @@ impl Slot {
             is_tracked: effective.lifetime == Lifetime::Transient && !entry.finalizers.is_empty(),
             is_in_scopes: effective.lifetime == Lifetime::Scoped,
             input: None,
-            is_leaf: false,
             entry,
             effective,
         }
@@ -221,13 +218,6 @@ impl Plan {
             let mut wire = self.wiring.items_mut()[position];
             self.note_fetch(&mut wire);
             self.wiring.items_mut()[position] = wire;
-        }
-        let is_kept = |edge: Edge| {
-            matches!(edge.fetch, Fetch::FromCell | Fetch::Share) && edge.how != How::Argument
-        };
-        for (id, slot) in (0..).zip(&mut self.slots) {
-            let mut edges = self.wiring.of(id).iter().map(Wire::edge);
-            slot.is_leaf = !slot.needs_claim() && edges.all(|edge| edge.is_some_and(is_kept));
         }
     }
 

@@ -86,8 +86,7 @@ impl Plan {
                 Wire::Service(Edge { how: How::Argument | How::Order, .. }) => continue,
                 Wire::Service(edge) => match (route(edge), &self.slot(edge.slot).entry.view) {
                     (Route::View(service), Some(view)) => {
-                        list.push(Source::Cast(view.0.into()));
-                        Source::Cell(service)
+                        Source::View(edge.slot, service, view.0.into())
                     }
                     (Route::Cell, _) => Source::Cell(edge.slot),
                     _ => Source::Given,

@@ -3,50 +3,53 @@
 use crate::arena::{Fresh, Guard, Node};
 use crate::key::SlotId;
 use crate::plan::Storage;
+use crate::register::Role;
 use crate::state::{Job, Ledger, ScopeCells, Site, Wakeups};
 
 pub(super) type Locked<'a> = Guard<ScopeCells<'a>>;
 
 pub(super) enum Claim {
     Taken,
-    /// Or an override has come since the caller chose its steps. Either way it looks again.
     Built,
     /// Someone else is building it.
     Busy,
     Closed,
 }
 
-fn is_all_given(job: &Job) -> bool {
-    job.scratch.as_ref().is_some_and(|scratch| scratch.is_all_given)
-}
-
 /// Claims the job's slot at `site`, which is where that slot is built.
-#[inline]
 pub(super) fn take(site: Site<'_>, job: &mut Job) -> Claim {
-    let slot = job.slot;
-    if !site.plan().slot(slot).needs_claim() {
-        return Claim::Taken;
-    }
-    let Some(cells) = site.scope else {
-        return take_at_root(site, job);
-    };
+    let Some(cells) = site.scope else { return take_at_root(site, job) };
     let mut guard = Guard::lock(cells);
     if !guard.is_open() {
         Claim::Closed
-    } else if guard.is_filled(slot) || (guard.has_overrides && !is_all_given(job)) {
+    } else if guard.is_filled(job.slot) {
         Claim::Built
-    } else if guard.is_claimed(slot) {
+    } else if guard.is_claimed(job.slot) {
         Claim::Busy
     } else {
-        guard.set_claimed(slot, true);
+        guard.set_claimed(job.slot, true);
         guard.ledger.claims += 1;
         Claim::Taken
     }
 }
 
+/// Claims an empty cell for a turn, which is counted already, if it is for that turn to fill.
+#[inline(always)]
+pub(super) fn take_in_turn(guard: &mut Locked<'_>, id: SlotId, can_wait: bool) -> bool {
+    let slot = guard.cells().context().plan().slot(id);
+    let is_foreign = slot.storage != Storage::Scoped
+        || slot.entry.role == Role::Input
+        || (slot.is_shared() && guard.parent.is_some());
+    let is_taken = !is_foreign && (can_wait || !slot.is_async) && !guard.is_claimed(id);
+    if is_taken {
+        guard.set_claimed(id, true);
+    }
+    is_taken
+}
+
 fn take_at_root(site: Site<'_>, job: &mut Job) -> Claim {
     let singletons = site.singletons;
-    let pin = &mut job.scratch.as_mut().expect("a new job has scratch").pin;
+    let pin = &mut job.scratch.get().pin;
     *pin = singletons.pin_for(job.slot);
     let mut books = singletons.root().books.lock();
     if pin.is_none() || !singletons.root().is_open() {
@@ -73,24 +76,19 @@ pub(super) fn is_busy(site: Site<'_>, slot: SlotId) -> bool {
 
 /// Ends a claim, and hands what was made under it to its owner. Under the same lock, `settle` gets
 /// the ledger, and a share of the instance if that is a transient.
-#[inline]
 pub(super) fn end<R>(
     site: Site<'_>,
     slot: SlotId,
     made: Option<Fresh>,
-    settle: impl FnOnce(Option<&mut Ledger>, Option<Node>) -> R,
+    settle: impl FnOnce(&mut Ledger, Option<Node>) -> R,
 ) -> R {
-    let info = site.plan().slot(slot);
-    let is_transient = info.storage == Storage::Transient;
+    let is_transient = site.plan().slot(slot).storage == Storage::Transient;
     let (kept, loose) = match made {
-        Some(fresh) if is_transient && info.entry.finalizers.is_empty() => {
+        Some(fresh) if is_transient && !fresh.has_finalizers() => {
             (None, Some(fresh.into_node(slot)))
         }
         kept => (kept, None),
     };
-    if !site.plan().slot(slot).needs_claim() {
-        return settle(None, loose);
-    }
     let Some(cells) = site.scope else {
         let mut books = site.singletons.root().books.lock();
         if let Some(fresh) = kept {
@@ -99,7 +97,7 @@ pub(super) fn end<R>(
         if let Some(cell) = site.singletons.cell(slot) {
             cell.set_claimed(&mut books, false);
         }
-        let settled = settle(Some(&mut books.ledger), loose);
+        let settled = settle(&mut books.ledger, loose);
         let wakeups = count_out(site, &mut books.ledger);
         drop(books);
         wakeups.deliver(site.singletons.root());
@@ -113,18 +111,9 @@ pub(super) fn end<R>(
             loose
         }
     };
-    let settled = settle(Some(&mut guard.ledger), share);
+    let settled = settle(&mut guard.ledger, share);
     leave(guard);
     settled
-}
-
-/// A share of a new transient. The scope keeps it too if it has finalizers.
-#[inline]
-pub(super) fn keep_transient(guard: &mut Locked<'_>, slot: SlotId, fresh: Fresh) -> Node {
-    match fresh.has_finalizers() {
-        true => guard.publish(fresh).share(),
-        false => fresh.into_node(slot),
-    }
 }
 
 #[inline(always)]

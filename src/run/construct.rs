@@ -1,16 +1,17 @@
 //! Advancing a job: find or make what its constructor must be given, call it, and poll it.
 
 use super::{errors, inherit};
-use crate::arena::{Fresh, Guard, Made, Node, Started, Step};
+use crate::arena::{Fresh, Guard, Made, Node, Started, Step, trail};
 use crate::check::{Edge, Fetch, Wire};
 use crate::error::{BoxError, ResolveError};
 use crate::key::SlotId;
 use crate::param::ArgumentList;
 use crate::plan::Plan;
 use crate::register::Role;
-use crate::state::{Deferred, Job, ScopeFactory, Scratch, Site, StopSignal};
+use crate::state::{Deferred, Job, Lists, ScopeFactory, Site, StopSignal};
 use crate::trace::Span;
-use std::mem::{self, MaybeUninit};
+use std::cell::Cell;
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
 
@@ -27,144 +28,133 @@ pub(super) fn advance(
     job: &mut Job,
     waker: Option<&Waker>,
 ) -> Poll<Result<Fresh, ResolveError>> {
-    loop {
+    let error = loop {
         let mut made = None;
-        if job.started.is_some() {
-            let cx = &mut Context::from_waker(waker.expect("an async caller"));
+        if let Some(waker) = waker.filter(|_| job.started.is_some()) {
+            let cx = &mut Context::from_waker(waker);
             let ended = ready!(job.span.in_scope(|| Started::poll(&mut job.started, cx)));
             job.span = Span::default();
-            let (slots, scratch) = ((job.asked, job.slot), job.scratch.as_deref());
-            made = Some(ended.map_err(|error| failed(site, slots, scratch, error))?);
-        }
-        let Some(scratch) = &mut job.scratch else {
-            return Poll::Ready(Ok(made.expect("a job has a future or scratch")));
-        };
-        match call_pending(site, scratch, made, &mut job.span) {
-            Ok(Made::Ready(fresh)) => return Poll::Ready(Ok(fresh)),
-            // There is none to drop.
-            Ok(Made::Started(started)) => mem::forget(job.started.replace(started)),
-            Err(error) => {
-                return Poll::Ready(Err(failed(site, (job.asked, job.slot), Some(scratch), error)));
+            match ended {
+                Ok(fresh) if job.scratch.used().is_none() => return Poll::Ready(Ok(fresh)),
+                Ok(fresh) => made = Some(fresh),
+                Err(error) => break error,
             }
         }
+        let called = match job.scratch.used().is_none() && is_given_nothing(site, job.slot) {
+            true => call(site, job.slot, None),
+            false => call_with_transients(site, job.slot, job.scratch.get(), made),
+        };
+        match called {
+            Ok((Made::Ready(fresh), _)) => return Poll::Ready(Ok(fresh)),
+            Ok((Made::Started(started), span)) => {
+                assert!(waker.is_some(), "an async constructor needs an async caller");
+                (*job.started, job.span) = (Some(started), span);
+            }
+            Err(error) => break error,
+        }
+    };
+    Poll::Ready(Err(errors::constructor_failed(site.plan(), (job.asked, job.making()), error)))
+}
+
+/// Makes a transient that needs no claim. The dependencies that have cells are built already.
+#[inline(always)]
+pub(super) fn make(site: Site<'_>, slot: SlotId, asked: SlotId) -> Result<Node, ResolveError> {
+    let make = || advance(site, &mut Job::new(slot, asked), None);
+    match trail::enter(site.singletons, (0, asked, &Cell::new(slot)), make) {
+        Poll::Ready(made) => Ok(made?.into_node(slot)),
+        Poll::Pending => unreachable!("an async constructor needs a claim"),
     }
 }
 
-#[cold]
-fn failed(
-    site: Site<'_>,
-    (asked, slot): (SlotId, SlotId),
-    scratch: Option<&Scratch>,
-    error: BoxError,
-) -> ResolveError {
-    let pending = scratch.and_then(|scratch| scratch.pending.last());
-    errors::constructor_failed(site.plan(), asked, pending.map_or(slot, |it| it.0), error)
+#[inline(always)]
+fn is_given_nothing(site: Site<'_>, slot: SlotId) -> bool {
+    site.scope.is_some_and(|cells| cells.table().step(slot).reads_only_cells())
 }
 
 /// Calls the constructors of the transients that a service needs and then its own, as far as the
-/// first that is async. `made` is what the last one has come to.
+/// first that is async. `made` is what the last such one has come to.
 #[inline(never)]
-fn call_pending(
+fn call_with_transients(
     site: Site<'_>,
-    scratch: &mut Scratch,
+    service: SlotId,
+    lists: &mut Lists,
     mut made: Option<Fresh>,
-    kept: &mut Span,
-) -> Result<Made, BoxError> {
-    let table = site.scope.map_or_else(|| site.singletons.index().table(), |cells| cells.table());
-    let is_all_given = scratch.is_all_given;
+) -> Result<(Made, Span), BoxError> {
+    let (mut slot, mut next_wire, mut start) = (service, 0, 0);
     loop {
-        match made {
-            Some(fresh) if scratch.pending.len() == 1 => return Ok(Made::Ready(fresh)),
-            Some(fresh) => hand_up(site, scratch, fresh),
-            None => {}
+        if let Some(fresh) = made.take() {
+            let Some((transient, place)) = lists.transients.pop() else {
+                return Ok((Made::Ready(fresh), Span::default()));
+            };
+            lists.given.push(Some(match site.scope {
+                Some(cells) if fresh.has_finalizers() => Guard::lock(cells).publish(fresh).share(),
+                _ => fresh.into_node(transient),
+            }));
+            (slot, (next_wire, start)) =
+                (lists.transients.last().map_or(service, |it| it.0), place);
         }
-        let (slot, start) = gather(site, scratch, is_all_given)?;
-        let (given, operands) = scratch.split(start, table.step(slot).operands());
-        let count = given.len();
-        let call = match site.scope {
-            Some(cells) => Guard::lock(cells).call(slot, (given, is_all_given), operands),
-            None => table.call(slot, given, operands),
-        };
-        let span = span(site.plan(), slot);
-        let result = span.in_scope(|| call.run());
-        scratch.forget_taken(count);
-        made = match result? {
-            Made::Ready(fresh) => Some(fresh),
-            started => {
-                *kept = span;
-                return Ok(started);
-            }
-        };
+        let is_given_any = !is_given_nothing(site, slot);
+        if is_given_any && let Some(transient) = give(site, slot, &mut next_wire, &mut lists.given)?
+        {
+            lists.transients.push((transient, (next_wire, start)));
+            (slot, next_wire, start) = (transient, 0, lists.given.len());
+            continue;
+        }
+        match call(site, slot, is_given_any.then_some((lists, start)))? {
+            (Made::Ready(fresh), _) => made = Some(fresh),
+            started => return Ok(started),
+        }
     }
 }
 
-/// Makes a [leaf](crate::plan::Slot::is_leaf) with no job, if all that it takes is built.
+/// Calls one constructor, which takes the nodes in `given` from that position on.
 #[inline(never)]
-pub(super) fn make_at_once(site: Site<'_>, id: SlotId) -> Option<Result<Node, BoxError>> {
-    let plan = site.plan();
-    let find = |wire: &Wire| site.peek(wire.edge()?.slot);
-    let operands = &mut [MaybeUninit::uninit(); Step::FEW];
-    let table = site.scope.map_or_else(|| site.singletons.index().table(), |cells| cells.table());
-    let call = table.call_transient(id, plan.wires(id).iter().map(find), operands)?;
-    Some(span(plan, id).in_scope(|| call.run()).map(|made| match made {
-        Made::Ready(fresh) => fresh.into_node(id),
-        Made::Started(_) => unreachable!("an async constructor needs a claim"),
-    }))
-}
-
-/// Gives a new transient to the service that it was made for.
-#[inline]
-fn hand_up(site: Site<'_>, scratch: &mut Scratch, fresh: Fresh) {
-    let (slot, ..) = scratch.pending.pop().expect("a pending transient");
-    scratch.given.push(Some(match site.scope {
-        Some(cells) if fresh.has_finalizers() => Guard::lock(cells).publish(fresh).share(),
-        _ => fresh.into_node(slot),
-    }));
-}
-
-/// Goes through wires, and down into transients, until some constructor has all that it must be
-/// given. Returns its slot, and where its nodes start. An error is that of the last pending slot.
-#[cfg_attr(not(debug_assertions), inline(always))]
-fn gather(
+fn call(
     site: Site<'_>,
-    scratch: &mut Scratch,
-    is_all_given: bool,
-) -> Result<(SlotId, usize), BoxError> {
-    let plan = site.plan();
-    let Scratch { pending, given, .. } = scratch;
-    'pending: loop {
-        let (slot, next_wire, start) = pending.last_mut().expect("a pending service");
-        let wires = plan.wires(*slot);
-        while let Some(wire) = wires.get(*next_wire) {
-            *next_wire += 1;
-            match *wire {
-                Wire::Service(Edge { fetch: Fetch::Nothing, .. }) => {}
-                Wire::Service(Edge { fetch: Fetch::FromCell, .. }) if !is_all_given => {}
-                Wire::Service(Edge { fetch: Fetch::Make, slot, .. }) => {
-                    let is_leaf = plan.slot(slot).is_leaf;
-                    let failure = match is_leaf.then(|| make_at_once(site, slot)).flatten() {
-                        Some(Ok(node)) => {
-                            given.push(Some(node));
-                            continue;
-                        }
-                        other => other.and_then(Result::err),
-                    };
-                    pending.push((slot, 0, given.len()));
-                    failure.map_or(Ok(()), Err)?;
-                    continue 'pending;
+    slot: SlotId,
+    mut given: Option<(&mut Lists, usize)>,
+) -> Result<(Made, Span), BoxError> {
+    let few = &mut [MaybeUninit::uninit(); Step::FEW];
+    let (nodes, operands) = match &mut given {
+        Some((lists, start)) => lists.split(*start, site.table().step(slot).operands()),
+        None => (&mut [][..], &mut few[..]),
+    };
+    let call = match site.scope {
+        Some(cells) => Guard::lock(cells).call(slot, nodes, operands),
+        None => site.table().call(slot, nodes, operands),
+    };
+    let span = span(site.plan(), slot);
+    let made = span.in_scope(|| call.run())?;
+    given.into_iter().for_each(|(lists, start)| lists.forget_taken(start));
+    Ok((made, span))
+}
+
+/// Adds what the slot's constructor must be given, as far as a transient, which it returns.
+#[inline(always)]
+fn give(
+    site: Site<'_>,
+    slot: SlotId,
+    next_wire: &mut usize,
+    given: &mut Vec<Option<Node>>,
+) -> Result<Option<SlotId>, BoxError> {
+    let wires = site.plan().wires(slot);
+    while let Some(wire) = wires.get(*next_wire) {
+        *next_wire += 1;
+        match *wire {
+            Wire::Service(Edge { fetch: Fetch::Nothing, .. }) => {}
+            Wire::Service(Edge { fetch: Fetch::FromCell, .. }) if site.scope.is_some() => {}
+            Wire::Service(Edge { fetch: Fetch::Make, slot, .. }) => return Ok(Some(slot)),
+            Wire::Service(edge) if edge.fetch != Fetch::Defer => {
+                if edge.fetch == Fetch::OptionalInput && inherit::has_optional(site, edge) {
+                    let input = site.plan().optional_input(edge).and_then(|input| site.peek(input));
+                    input.ok_or(errors::Hidden)?;
                 }
-                Wire::Service(edge) if edge.fetch != Fetch::Defer => {
-                    if edge.fetch == Fetch::OptionalInput && inherit::has_optional(site, edge) {
-                        let input = plan.optional_input(edge).and_then(|input| site.peek(input));
-                        input.ok_or(errors::Hidden)?;
-                    }
-                    given.push(site.peek(edge.slot).map(|node| node.share()));
-                }
-                _ => supply(site, Some(*slot), &wires[..*next_wire], given),
+                given.push(site.peek(edge.slot).map(|node| node.share()));
             }
+            _ => supply(site, Some(slot), &wires[..*next_wire], given),
         }
-        return Ok((*slot, *start));
     }
+    Ok(None)
 }
 
 /// Adds the node for the last of `wires`, if that is one which the container itself makes.

@@ -110,8 +110,7 @@ pub(super) fn missing_input(plan: &Plan, asked: SlotId, slot: SlotId) -> Resolve
 #[cold]
 pub(super) fn constructor_failed(
     plan: &Plan,
-    asked: SlotId,
-    slot: SlotId,
+    (asked, slot): (SlotId, SlotId),
     error: BoxError,
 ) -> ResolveError {
     if let Some(&NotOwned(slot)) = error.downcast_ref() {

@@ -1,13 +1,12 @@
 //! The entry points: from a type or a slot to an instance.
 
-use super::steps::{Next, Run};
+use super::steps::{self, Next, Run};
 use super::{construct, cycles, errors};
 use crate::arena::{Node, NodeRef, Ref, Shape, trail};
 use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
 use crate::state::{ScopeCells, Site, VersionPin};
-use std::cell::Cell;
 use std::mem::{self, ManuallyDrop};
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
@@ -56,8 +55,7 @@ pub(crate) fn lookup(
     shape: &Shape,
     name: Option<&str>,
 ) -> Result<SlotId, ResolveError> {
-    match site.scope.map_or_else(|| site.singletons.index(), |cells| cells.index()).slot(shape.id())
-    {
+    match site.index().slot(shape.id()) {
         Some(slot) if name.is_none() => Ok(slot),
         _ => lookup_in_directory(site.plan(), shape, name),
     }
@@ -156,14 +154,12 @@ impl<'a> Future for Resolve<'a> {
             Some(cells) if this.run.is_ordinary() => this.run.follow(cells, waker),
             _ => Next::Again,
         };
-        let polled = match next {
+        match next {
             Next::Kept(node) => Poll::Ready(Found::Kept(node)),
+            Next::Shared(node) => Poll::Ready(Found::Shared(node)),
             Next::Wait => Poll::Pending,
-            _ => return this.go_on(next, is_new, waker),
-        };
-        // Those two have nothing to drop.
-        mem::forget(next);
-        polled
+            next => this.go_on(next, is_new, waker),
+        }
     }
 }
 
@@ -187,15 +183,17 @@ pub(super) fn admit(site: Site<'_>, id: SlotId) -> Result<Option<VersionPin>, Re
 }
 
 #[inline]
-pub(crate) fn find(site: Site<'_>, slot: SlotId) -> Found<'_> {
-    built(site, slot).or_else(|| transient(site, slot)).unwrap_or_else(|| run(site, slot))
+pub(crate) fn find(site: Site<'_>, slot: SlotId, wants_share: bool) -> Found<'_> {
+    built(site, slot)
+        .or_else(|| transient(site, slot))
+        .unwrap_or_else(|| run(site, slot, wants_share))
 }
 
 #[inline(always)]
-fn run(site: Site<'_>, slot: SlotId) -> Found<'_> {
+fn run(site: Site<'_>, slot: SlotId, wants_share: bool) -> Found<'_> {
     match site.scope {
-        Some(cells) => build(cells, slot),
-        None => block_on(site, Run::new(slot), Next::Again),
+        Some(cells) => build(cells, slot, wants_share),
+        None => block_on(site, Run::new(slot, wants_share), Next::Again),
     }
 }
 
@@ -205,32 +203,32 @@ fn transient(site: Site<'_>, id: SlotId) -> Option<Found<'_>> {
     let (plan, slot) = (site.plan(), site.plan().slot(id));
     // The container's versioned singletons need a pin, and recursion needs its depth checked.
     let is_admitted = site.scope.is_some() || !(slot.effective.needs_scope || slot.sees_swaps);
-    if !slot.is_leaf || !is_admitted || trail::is_constructing() {
+    if slot.needs_claim()
+        || !is_admitted
+        || trail::is_constructing()
+        || !steps::needs_nothing(site, id)
+    {
         return None;
     }
-    let make = || construct::make_at_once(site, id);
-    Some(match trail::enter(site.singletons, (0, id, &Cell::new(id)), make)? {
+    Some(match construct::make(site, id, id) {
         Ok(node) if site.is_open() => Found::Shared(node),
         Ok(unwanted) => {
             drop(unwanted);
             Found::Failed(errors::closed(plan, id))
         }
-        Err(error) => Found::Failed(errors::constructor_failed(plan, id, id, error)),
+        Err(error) => Found::Failed(error),
     })
 }
 
 /// Like [`find`], for a caller that has found the scope's cell empty.
 #[inline(never)]
-pub(crate) fn build(cells: ScopeCells<'_>, slot: SlotId) -> Found<'_> {
-    let mut run = Run::new(slot);
+pub(crate) fn build(cells: ScopeCells<'_>, slot: SlotId, wants_share: bool) -> Found<'_> {
+    let mut run = Run::new(slot, wants_share);
     let next = if trail::is_constructing() { Next::Again } else { run.take_turn(cells, None) };
     match next {
-        Next::Kept(node) => {
-            mem::forget(next);
-            Found::Kept(node)
-        }
-        Next::Shared(node) if cells.block().is_open() => Found::Shared(node),
-        _ => block_on(Site::from(cells), run, next),
+        Next::Kept(node) => Found::Kept(node),
+        Next::Shared(node) => Found::Shared(node),
+        next => block_on(Site::from(cells), run, next),
     }
 }
 
@@ -245,20 +243,25 @@ fn block_on<'a>(site: Site<'a>, run: Run, next: Next<'a>) -> Found<'a> {
 }
 
 #[inline(always)]
-pub(crate) fn find_async(site: Site<'_>, slot: SlotId) -> Resolve<'_> {
-    Resolve { site, pin: ManuallyDrop::new(None), run: Run::new(slot), has_begun: false }
+pub(crate) fn find_async(site: Site<'_>, slot: SlotId, wants_share: bool) -> Resolve<'_> {
+    Resolve {
+        site,
+        pin: ManuallyDrop::new(None),
+        run: Run::new(slot, wants_share),
+        has_begun: false,
+    }
 }
 
 #[inline]
 pub(crate) fn share(site: Site<'_>, slot: SlotId) -> Result<Node, ResolveError> {
-    find(site, slot).into_node()
+    find(site, slot, true).into_node()
 }
 
 /// A transient by value.
 #[inline]
 pub(crate) fn create<T: 'static>(site: Site<'_>, slot: SlotId) -> Result<T, ResolveError> {
     check_by_value(site.plan(), slot)?;
-    let made = transient(site, slot).unwrap_or_else(|| run(site, slot));
+    let made = transient(site, slot).unwrap_or_else(|| run(site, slot, true));
     made.into_node()?.into_value().map_err(|_| errors::not_by_value(site.plan(), slot))
 }
 

@@ -1,19 +1,16 @@
 //! Following a program in a scope, which is what nearly every request does.
 //!
 //! A turn takes one place in the scope's count of claims and one entry on the trail, however many
-//! services it builds. It ends at anything that involves another caller or another place.
+//! cells it fills. It ends at anything that involves another caller or another place.
 
 use super::claim::{self, Locked};
 use super::steps::{Next, Run};
-use super::{construct, errors, inherit};
-use crate::arena::{Guard, Started, Stop, trail};
-use crate::error::contain;
+use super::{construct, errors, inherit, pause};
+use crate::arena::{Guard, Stop, trail};
 use crate::key::SlotId;
-use crate::register::Role;
-use crate::state::{Job, ScopeCells, Site, clone_waker};
-use crate::trace::Span;
+use crate::state::{Job, ScopeCells, Site};
 use std::cell::Cell;
-use std::mem::{self, ManuallyDrop};
+use std::mem;
 use std::task::{Poll, Waker};
 
 /// In place of a slot: the turn has claimed no cell.
@@ -31,6 +28,7 @@ impl Drop for Turn<'_> {
         #[inline(never)]
         fn give_up(cells: ScopeCells<'_>, building: SlotId) {
             let mut guard = Guard::lock(cells);
+            // If that cell has been filled since, its claim has lapsed already.
             if building != NO_CELL {
                 guard.set_claimed(building, false);
             }
@@ -40,25 +38,10 @@ impl Drop for Turn<'_> {
     }
 }
 
-/// A turn's job, with its ticket if it has had to wait before. Dropping it ends the job.
-struct HeldJob<'a> {
-    cells: ScopeCells<'a>,
-    job: ManuallyDrop<Job>,
-    ticket: Option<usize>,
-}
-
-impl Drop for HeldJob<'_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        #[cold]
-        fn end(cells: ScopeCells<'_>, mut job: Job, ticket: Option<usize>) {
-            job.clear();
-            if let Some(ticket) = ticket {
-                Guard::lock(cells).ledger.paused.release(ticket);
-            }
-        }
-        end(self.cells, self.job.take(), self.ticket);
-    }
+/// A turn follows the program with the lock, and advances a job without it.
+enum Holding<'a> {
+    Lock(Locked<'a>),
+    Job(Job),
 }
 
 impl Run {
@@ -81,180 +64,106 @@ impl Run {
                 return Next::Search;
             }
         }
+        if self.paused.is_some_and(|(slot, _)| !cells.table().step(slot).is_scoped()) {
+            return Next::Search;
+        }
         let Some(mut cursor) = cells.cursor(self.asked, guard.parent.is_some(), self.done) else {
             std::hint::cold_path();
             return Next::NoProgram;
         };
-        let (asked, building) = (self.asked, &Cell::new(NO_CELL));
+        let (site, asked, building) = (Site::from(cells), self.asked, &Cell::new(NO_CELL));
+        let span = |slot| construct::span(site.plan(), slot);
         let turn = Turn { cells, building };
-        let span = |slot| construct::span(cells.context().plan(), slot);
-        let next = trail::enter(
+        let ended = trail::enter(
             cells.context(),
             (cells.address(), asked, building),
             #[inline(always)]
             || {
-                match self.paused {
+                let mut holding = match self.paused.take() {
                     // The job has kept the claim of the turn that began it.
-                    Some((slot, _)) => {
+                    Some((slot, ticket)) => {
                         building.set(slot);
-                        match self.resume(guard, waker) {
-                            Next::Locked(again) => guard = again,
-                            next => return next,
-                        }
+                        let paused = guard.ledger.take_if_alone(ticket);
+                        drop(guard);
+                        Holding::Job(paused.expect("nobody else has looked").0)
                     }
-                    None => guard.ledger.claims += 1,
-                }
+                    None => {
+                        guard.ledger.claims += 1;
+                        Holding::Lock(guard)
+                    }
+                };
                 loop {
-                    let stop = cursor.follow(guard, (building, waker.is_some()), span);
-                    let next = match stop {
+                    let guard = match holding {
+                        Holding::Lock(guard) => guard,
+                        Holding::Job(mut job) => {
+                            let fresh = match construct::advance(site, &mut job, waker) {
+                                Poll::Ready(Ok(fresh)) => fresh,
+                                Poll::Ready(Err(error)) => return Ok(Next::Failed(error)),
+                                Poll::Pending => return Err(job),
+                            };
+                            drop(job);
+                            let mut guard = Guard::lock(cells);
+                            guard.publish(fresh);
+                            if guard.ledger.is_watched {
+                                return Ok(Next::Again);
+                            }
+                            guard
+                        }
+                    };
+                    holding = match cursor.follow(guard, (building, waker.is_some()), span) {
                         Stop::Done(mut guard, Some(node)) if !guard.ledger.is_watched => {
                             guard.ledger.claims -= 1;
-                            return Next::Kept(node);
+                            return Ok(match self.wants_share {
+                                true => Next::Shared(guard.share(node)),
+                                false => Next::Kept(node),
+                            });
                         }
-                        Stop::Done(..) => return Next::Done,
+                        Stop::Done(..) => return Ok(Next::Done),
                         Stop::Started(started, span) => {
                             self.done = cursor.done();
-                            self.start(cells, building.get(), (started, span), waker)
+                            let mut job = Job::new(building.get(), asked);
+                            (*job.started, job.span) = (Some(started), span);
+                            Holding::Job(job)
                         }
-                        Stop::At(guard, slot) => {
+                        Stop::At(mut guard, slot) => {
                             self.done = cursor.done();
-                            self.make(guard, slot, building, waker)
+                            if claim::take_in_turn(&mut guard, slot, waker.is_some()) {
+                                building.set(slot);
+                                Holding::Job(Job::new(slot, asked))
+                            } else if inherit::borrow(&mut guard, slot) {
+                                Holding::Lock(guard)
+                            } else {
+                                self.at = slot;
+                                return Ok(Next::At);
+                            }
                         }
                         Stop::Watched => {
                             self.done = cursor.done();
-                            return Next::Again;
+                            return Ok(Next::Again);
                         }
                         Stop::Failed(error) => {
-                            let plan = cells.context().plan();
-                            return Next::Failed(errors::constructor_failed(
-                                plan,
-                                asked,
-                                building.get(),
+                            let slots = (asked, building.get());
+                            return Ok(Next::Failed(errors::constructor_failed(
+                                site.plan(),
+                                slots,
                                 error,
-                            ));
+                            )));
                         }
                     };
-                    match next {
-                        Next::Locked(again) => guard = again,
-                        next => return next,
-                    }
                 }
             },
         );
-        // `Kept` has given up its claim already. A paused job keeps it until it ends.
-        if matches!(next, Next::Kept(_) | Next::Wait | Next::WaitWatched) {
+        let next = ended.unwrap_or_else(
+            #[inline(always)]
+            |job| {
+                self.paused = Some((job.slot, pause::set_aside(site, job, waker, None)));
+                Next::Wait
+            },
+        );
+        // The first two have given up their claim already. A paused job keeps it until it ends.
+        if matches!(next, Next::Kept(_) | Next::Shared(_) | Next::Wait) {
             mem::forget(turn);
         }
         next
-    }
-
-    /// Fills the slot's cell in some other way than by one call.
-    #[inline(never)]
-    fn make<'a>(
-        &mut self,
-        mut guard: Locked<'a>,
-        id: SlotId,
-        building: &Cell<SlotId>,
-        waker: Option<&Waker>,
-    ) -> Next<'a> {
-        let cells = guard.cells();
-        let slot = cells.context().plan().slot(id);
-        let is_foreign = slot.is_singleton()
-            || slot.entry.role == Role::Input
-            || (slot.is_shared() && guard.parent.is_some());
-        if is_foreign && inherit::borrow(&mut guard, id) {
-            return Next::Locked(guard);
-        }
-        if is_foreign || (slot.is_async && waker.is_none()) || guard.is_claimed(id) {
-            building.set(NO_CELL);
-            self.at = id;
-            return Next::At;
-        }
-        guard.set_claimed(id, true);
-        building.set(id);
-        drop(guard);
-        self.work(cells, (Job::new(id, self.asked, false), None), waker)
-    }
-
-    /// Gives an async constructor its first poll.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn start<'a>(
-        &mut self,
-        cells: ScopeCells<'a>,
-        slot: SlotId,
-        (started, span): (Started, Span),
-        waker: Option<&Waker>,
-    ) -> Next<'a> {
-        let job = Job { slot, asked: self.asked, started: Some(started), span, scratch: None };
-        self.work(cells, (job, None), waker)
-    }
-
-    /// Takes this run's job back from the ledger, where nobody else has looked.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn resume<'a>(&mut self, mut guard: Locked<'a>, waker: Option<&Waker>) -> Next<'a> {
-        let (_, ticket) = self.paused.take().expect("a run that has paused");
-        let paused = &mut guard.ledger.paused[ticket];
-        let (job, stale) = (paused.take_job().expect("a job of its own"), paused.waker.take());
-        let cells = guard.unlock();
-        contain(|| drop(stale));
-        self.work(cells, (job, Some(ticket)), waker)
-    }
-
-    /// Advances a job, and publishes what it makes or leaves it in the ledger.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn work<'a>(
-        &mut self,
-        cells: ScopeCells<'a>,
-        (job, ticket): (Job, Option<usize>),
-        waker: Option<&Waker>,
-    ) -> Next<'a> {
-        let (slot, site) = (job.slot, Site::from(cells));
-        let mut held = HeldJob { cells, job: ManuallyDrop::new(job), ticket };
-        let fresh = match construct::advance(site, &mut held.job, waker) {
-            Poll::Ready(Ok(fresh)) => fresh,
-            Poll::Ready(Err(error)) => return Next::Failed(error),
-            Poll::Pending => {
-                let job = held.job.take();
-                mem::forget(held);
-                return self.pause(cells, (job, ticket), waker);
-            }
-        };
-        // Only the scratch is left to free. A transient's job always has one.
-        let scratch = held.job.scratch.take();
-        mem::forget(held);
-        let is_transient = scratch.is_some_and(|scratch| {
-            scratch.give_back();
-            !cells.table().step(slot).is_scoped()
-        });
-        let mut guard = Guard::lock(cells);
-        if let Some(ticket) = ticket {
-            // Only whoever has the job can give its entry an outcome.
-            guard.ledger.paused.release(ticket);
-        }
-        if is_transient {
-            return Next::Shared(claim::keep_transient(&mut guard, slot, fresh));
-        }
-        guard.publish(fresh);
-        if guard.ledger.is_watched { Next::Again } else { Next::Locked(guard) }
-    }
-
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    fn pause<'a>(
-        &mut self,
-        cells: ScopeCells<'a>,
-        (job, ticket): (Job, Option<usize>),
-        waker: Option<&Waker>,
-    ) -> Next<'a> {
-        let waker = clone_waker(waker);
-        let (slot, mut guard) = (job.slot, Guard::lock(cells));
-        let (ticket, paused) = match ticket {
-            Some(ticket) => (ticket, &mut guard.ledger.paused[ticket]),
-            // Nobody looks for a transient's job by its cell, so that needs no owner of its own.
-            None => guard.ledger.paused.add(cells.address()),
-        };
-        paused.put_job(job);
-        mem::forget(mem::replace(&mut paused.waker, waker));
-        self.paused = Some((slot, ticket));
-        if guard.ledger.is_watched { Next::WaitWatched } else { Next::Wait }
     }
 }

@@ -32,11 +32,12 @@ pub(super) fn borrow(guard: &mut Locked<'_>, id: SlotId) -> bool {
     true
 }
 
-/// Gives the scope its proxy of a singleton. False if that is not built.
+/// Whether a constructor here can take the slot's instance, which is borrowed now if need be.
 #[cold]
-pub(super) fn proxy(cells: state::ScopeCells<'_>, singleton: SlotId) -> bool {
+pub(super) fn is_at_hand(site: Site<'_>, slot: SlotId) -> bool {
+    let Some(cells) = site.scope else { return site.peek(slot).is_some() };
     let mut guard = Guard::lock(cells);
-    guard.is_filled(singleton) || borrow(&mut guard, singleton)
+    guard.is_filled(slot) || borrow(&mut guard, slot)
 }
 
 pub(super) fn has_parent(site: Site<'_>) -> bool {

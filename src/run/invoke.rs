@@ -9,7 +9,7 @@ use crate::key::{How, SlotId};
 use crate::param::Need;
 use crate::plan::{Function, Storage};
 use crate::state::{self, Scratch, Site, VersionPin};
-use std::mem::{ManuallyDrop, MaybeUninit};
+use std::mem::MaybeUninit;
 
 /// Links and checks the function's parameters, before any constructor runs.
 #[cold]
@@ -35,18 +35,18 @@ fn link<'a>(site: Site<'a>, marker: &Marker) -> Result<&'a Function, ResolveErro
             _ => {}
         }
     }
-    Ok(plan.add_function(site.singletons.index().table(), marker, wires))
+    Ok(plan.add_function(site.table(), marker, wires))
 }
 
 /// The nodes that have been found for a function so far.
 pub(crate) struct Invocation<'a> {
     site: Site<'a>,
+    /// Only for what is not read from a cell.
+    scratch: Scratch,
     /// Outside a scope, this makes all parameters come from one version.
-    pin: ManuallyDrop<Option<VersionPin>>,
+    pin: Option<VersionPin>,
     function: &'a Function,
     next_wire: usize,
-    /// Only for what is not read from a cell. `end` drops this and `pin`.
-    scratch: ManuallyDrop<Option<Box<Scratch>>>,
 }
 
 impl<'a> Invocation<'a> {
@@ -58,18 +58,12 @@ impl<'a> Invocation<'a> {
             Some(slot) if site.scope.is_none() => find::admit(site, slot)?,
             _ => None,
         };
-        let (pin, scratch) = (ManuallyDrop::new(pin), ManuallyDrop::new(None));
-        Ok(Self { site, pin, function, next_wire: 0, scratch })
+        Ok(Self { site, scratch: Scratch::default(), pin, function, next_wire: 0 })
     }
 
     #[inline]
     fn site(&self) -> Site<'_> {
         self.pin.as_ref().map_or(self.site, VersionPin::site)
-    }
-
-    #[inline]
-    fn given(scratch: &mut Option<Box<Scratch>>) -> &mut Vec<Option<Node>> {
-        &mut scratch.get_or_insert_with(Scratch::take).given
     }
 
     /// The service of the first wire that is not at hand, which the caller must resolve.
@@ -78,8 +72,10 @@ impl<'a> Invocation<'a> {
         while let Some(wire) = self.function.wires.get(self.next_wire) {
             let missing = match (wire, self.site.scope) {
                 (&Wire::Service(Edge { fetch: Fetch::FromCell, slot, .. }), Some(cells)) => {
-                    let is_lent =
-                        || !cells.table().step(slot).is_scoped() && inherit::proxy(cells, slot);
+                    let is_lent = || {
+                        !cells.table().step(slot).is_scoped()
+                            && inherit::is_at_hand(self.site, slot)
+                    };
                     (cells.peek(slot).is_none() && !is_lent()).then_some(slot)
                 }
                 _ => self.give_if_at_hand(wire),
@@ -96,7 +92,7 @@ impl<'a> Invocation<'a> {
     #[inline(never)]
     fn give_if_at_hand(&mut self, wire: &Wire) -> Option<SlotId> {
         let site = self.pin.as_ref().map_or(self.site, VersionPin::site);
-        let given = Self::given(&mut self.scratch);
+        let given = &mut self.scratch.get().given;
         let Some(edge) = wire.edge().filter(|edge| edge.fetch != Fetch::Defer) else {
             construct::supply(site, None, &self.function.wires[..=self.next_wire], given);
             return None;
@@ -118,7 +114,7 @@ impl<'a> Invocation<'a> {
     #[inline(always)]
     fn give(&mut self, share: Option<Node>) {
         if share.is_some() {
-            Self::given(&mut self.scratch).push(share);
+            self.scratch.get().given.push(share);
             self.next_wire += 1;
         }
     }
@@ -127,7 +123,7 @@ impl<'a> Invocation<'a> {
     #[inline(never)]
     pub(crate) fn resolve(&mut self) -> Result<(), ResolveError> {
         while let Some(slot) = self.next() {
-            let share = find::find(self.site(), slot).into_share()?;
+            let share = find::find(self.site(), slot, false).into_share()?;
             self.give(share);
         }
         Ok(())
@@ -135,43 +131,22 @@ impl<'a> Invocation<'a> {
 
     pub(crate) async fn resolve_async(&mut self) -> Result<(), ResolveError> {
         while let Some(slot) = self.next() {
-            let share = find::find_async(self.site(), slot).await.into_share()?;
+            let share = find::find_async(self.site(), slot, false).await.into_share()?;
             self.give(share);
         }
         Ok(())
     }
 
     #[inline(always)]
-    pub(crate) fn take<M: Take>(&mut self) -> Result<M::Output, ResolveError> {
+    pub(crate) fn take<M: Take>(mut self) -> Result<M::Output, ResolveError> {
         let (signature, few) = (&self.function.signature, &mut [MaybeUninit::uninit(); Step::FEW]);
-        let (given, operands) = match &mut *self.scratch {
+        let (given, operands) = match self.scratch.used() {
             None if signature.len() <= few.len() => (&mut [][..], &mut few[..]),
-            scratch => scratch.get_or_insert_with(Scratch::take).split(0, signature.len()),
+            _ => self.scratch.get().split(0, signature.len()),
         };
-        let taken = signature.take::<M, _>((self.site.scope, given), operands);
-        self.end_if_need_be();
-        taken.map_err(|error| errors::parameter_failed(self.site.plan(), error))
-    }
-
-    #[inline(always)]
-    fn end_if_need_be(&mut self) {
-        if self.scratch.is_some() | self.pin.is_some() {
-            self.end();
-        }
-    }
-
-    #[inline(never)]
-    fn end(&mut self) {
-        if let Some(scratch) = self.scratch.take() {
-            scratch.give_back();
-        }
-        *self.pin = None;
-    }
-}
-
-impl Drop for Invocation<'_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        self.end_if_need_be();
+        let (site, taken) = (self.site, signature.take::<M, _>((self.site.scope, given), operands));
+        // Before the return, which would leak `taken` if this panicked.
+        drop(self);
+        taken.map_err(|error| errors::parameter_failed(site.plan(), error))
     }
 }

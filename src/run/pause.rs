@@ -3,17 +3,14 @@
 //! Were its first caller the only one to poll it, a caller that is leaked or set aside would hang
 //! every other caller and the close. The outcome still goes to the first caller alone, and dropping
 //! that caller cancels the job.
-//!
-//! A turn pauses and resumes its own job in `follow.rs`. This file takes over once the ledger is
-//! watched, outside a turn, and to cancel.
 
 use super::claim;
 use super::{construct, cycles};
 use crate::arena::{Fresh, trail};
-use crate::error::{ResolveError, contain};
+use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::state::{
-    self, Job, JobOutcome, Ledger, Owner, Paused, ScopeHandle, Signal, Singletons, Site,
+    self, Job, JobOutcome, KeptWaker, Ledger, Owner, Paused, ScopeHandle, Signal, Singletons, Site,
 };
 use crate::sync::{Condvar, Mutex};
 use std::cell::Cell;
@@ -22,6 +19,80 @@ use std::sync::Arc;
 use std::task::{Poll, Wake, Waker};
 
 type Made = std::thread::Result<Result<Fresh, ResolveError>>;
+
+/// Leaves a job in the ledger, and returns the ticket to it. The job keeps its claim.
+/// `misses` is the ledger's count as of when the job was taken from there.
+#[cfg_attr(not(debug_assertions), inline(always))]
+pub(super) fn set_aside(
+    site: Site<'_>,
+    job: Job,
+    waker: Option<&Waker>,
+    misses: Option<u64>,
+) -> usize {
+    let paused = Paused::Alone(job, KeptWaker::of(waker));
+    let (ticket, signal) = site.with_ledger(
+        #[inline(always)]
+        |ledger| {
+            let missed = ledger.waiting().filter(|_| misses != Some(ledger.misses));
+            (ledger.paused.insert(paused), missed)
+        },
+    );
+    // Whoever came meanwhile found nothing to take up.
+    if let Some(signal) = signal {
+        signal.notify();
+    }
+    ticket
+}
+
+/// Advances a job that has its claim. Returns its outcome, or else the ticket to it.
+pub(super) fn work(
+    site: Site<'_>,
+    mut job: Job,
+    waker: Option<&Waker>,
+    misses: Option<u64>,
+) -> Result<JobOutcome, usize> {
+    match poll(site, &mut job, waker) {
+        Some(made) => Ok(end(site, job, Some(made), |_, outcome| outcome)),
+        None => Err(set_aside(site, job, waker, misses)),
+    }
+}
+
+/// Like [`work`], for the first caller of a job that has been set aside.
+pub(super) fn resume(site: Site<'_>, ticket: usize, waker: &Waker) -> Result<JobOutcome, usize> {
+    let (alone, misses) = site.with_ledger(|ledger| (ledger.take_if_alone(ticket), ledger.misses));
+    if let Some((job, _)) = alone {
+        return work(site, job, Some(waker), Some(misses));
+    }
+    let signal = site.with_ledger(Ledger::signal);
+    let wakes = signal.enlist(waker);
+    let take = |ledger: &mut Ledger| {
+        // Its caller may have been woken by something that the job looks at for itself.
+        ledger.paused[ticket].share().0.polled_at = None;
+        Assist::new(ledger, ticket, wakes)
+    };
+    site.with_ledger(take).poll(site, &signal);
+    site.with_ledger(|ledger| {
+        let outcome = ledger.paused[ticket].share().0.outcome.take().ok_or(ticket)?;
+        ledger.paused.remove(ticket);
+        Ok(outcome)
+    })
+}
+
+pub(super) fn cancel(site: Site<'_>, ticket: usize) {
+    let entry = site.with_ledger(|ledger| match &mut ledger.paused[ticket] {
+        // Whoever is polling it will find the mark.
+        Paused::Shared(shared) if shared.job.is_none() && shared.outcome.is_none() => {
+            shared.is_cancelled = true;
+            None
+        }
+        _ => Some(ledger.paused.remove(ticket)),
+    });
+    let job = entry.and_then(|entry| match entry {
+        Paused::Alone(job, _) => Some(job),
+        Paused::Shared(mut shared) => shared.job.take(),
+    });
+    job.into_iter().for_each(|job| end(site, job, None, |_, _| ()));
+}
 
 /// `None` if it has to wait.
 #[inline(never)]
@@ -35,206 +106,99 @@ fn poll(site: Site<'_>, job: &mut Job, waker: Option<&Waker>) -> Option<Made> {
     }
 }
 
-/// Ends the job and its claim. `settle` gets the outcome under the lock.
-#[inline]
+/// Ends a job and its claim. `settle` gets the outcome under the lock.
 fn end<R>(
     site: Site<'_>,
-    job: &mut Job,
-    made: Made,
-    settle: impl FnOnce(Option<&mut Ledger>, JobOutcome) -> R,
+    mut job: Job,
+    made: Option<Made>,
+    settle: impl FnOnce(&mut Ledger, JobOutcome) -> R,
 ) -> R {
-    let _pin = if matches!(made, Ok(Ok(_))) { job.clear() } else { clear_unfinished(site, job) };
+    let (slot, _pin) = (job.slot, job.scratch.used_mut().and_then(|lists| lists.pin.take()));
+    // On the trail, so that a `Drop` which asks for the job's service does not wait for itself.
+    trail::enter(site.singletons, (site.cell_owner(slot), job.asked, &Cell::new(slot)), || {
+        drop(job)
+    });
     let (fresh, fault) = match made {
-        Ok(Ok(fresh)) => (Some(fresh), Ok(Ok(None))),
-        Ok(Err(error)) => (None, Ok(Err(error))),
-        Err(panic) => (None, Err(panic)),
+        Some(Ok(Ok(fresh))) => (Some(fresh), Ok(Ok(None))),
+        Some(Ok(Err(error))) => (None, Ok(Err(error))),
+        Some(Err(panic)) => (None, Err(panic)),
+        None => (None, Ok(Ok(None))),
     };
-    claim::end(site, job.slot, fresh, |ledger, share| {
+    claim::end(site, slot, fresh, |ledger, share| {
         settle(ledger, if share.is_some() { Ok(Ok(share)) } else { fault })
     })
 }
 
-/// Ends a job whose first caller has gone.
-fn abort(site: Site<'_>, mut job: Job) {
-    let _pin = clear_unfinished(site, &mut job);
-    claim::end(site, job.slot, None, |_, _| ());
-}
-
-/// On the trail, so that a `Drop` which asks for the job's service does not wait for itself.
-#[cold]
-fn clear_unfinished(site: Site<'_>, job: &mut Job) -> Option<state::VersionPin> {
-    let entry = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
-    trail::enter(site.singletons, entry, || job.clear())
-}
-
-/// Polls a job that has just been claimed. Returns its outcome, or else the ticket to it.
-#[inline]
-pub(super) fn start(
-    site: Site<'_>,
-    mut job: Job,
-    waker: Option<&Waker>,
-) -> Result<JobOutcome, usize> {
-    if let Some(made) = poll(site, &mut job, waker) {
-        return Ok(end(site, &mut job, made, |_, outcome| outcome));
-    }
-    let (owner, waker) = (site.cell_owner(job.slot), state::clone_waker(waker));
-    let ticket = site.with_ledger(|ledger| {
-        let (ticket, paused) = ledger.paused.add(owner);
-        paused.put_job(job);
-        paused.waker = waker;
-        ticket
-    });
-    announce(site);
-    Err(ticket)
-}
-
-/// Tells of a job that has been left in the ledger. Whoever came earlier found nothing to take up.
-pub(super) fn announce(site: Site<'_>) {
-    if let Some(signal) = site.with_ledger(|ledger| ledger.waiting()) {
-        signal.notify();
-    }
-}
-
-/// The first caller polls its job again. Returns the outcome, or else the same ticket.
-#[inline]
-pub(super) fn resume(site: Site<'_>, ticket: usize, waker: &Waker) -> Result<JobOutcome, usize> {
-    let unshared = site.with_ledger(|ledger| {
-        let paused = &mut ledger.paused[ticket];
-        (!paused.has_waiters).then(|| paused.take_job())?
-    });
-    match unshared {
-        Some(job) => take_up(site, (ticket, job), waker, Poller::First).ok_or(ticket),
-        None => resume_shared(site, ticket, waker).ok_or(ticket),
-    }
-}
-
-#[cold]
-fn resume_shared(site: Site<'_>, ticket: usize, waker: &Waker) -> Option<JobOutcome> {
-    let signal = site.with_ledger(Ledger::signal);
-    let wakes = signal.enlist(waker);
-    let (job, ended) = site.with_ledger(|ledger| match ledger.paused[ticket].outcome.take() {
-        Some(outcome) => (None, Some((outcome, ledger.paused.remove(ticket)))),
-        None => {
-            let paused = &mut ledger.paused[ticket];
-            (paused.take_job().inspect(|_| paused.polled_at = Some(wakes)), None)
-        }
-    });
-    match ended {
-        Some((outcome, _)) => Some(*outcome),
-        None => take_up(site, (ticket, job?), &Waker::from(signal), Poller::FirstOfSeveral),
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Poller {
-    First,
-    FirstOfSeveral,
-    Waiter,
-}
-
-/// Polls a job that was taken from the ledger, and ends it or puts it back.
-#[inline]
-fn take_up(
-    site: Site<'_>,
-    (ticket, mut job): (usize, Job),
-    waker: &Waker,
-    poller: Poller,
-) -> Option<JobOutcome> {
-    let Some(made) = poll(site, &mut job, Some(waker)) else {
-        let own = (poller == Poller::First).then(|| state::clone_waker(Some(waker))).flatten();
-        put_back(site, (ticket, job), own);
-        return None;
-    };
-    let (outcome, _entry) = end(site, &mut job, made, |ledger, outcome| {
-        let paused = &mut ledger.expect("a paused job has a claim").paused;
-        if poller == Poller::Waiter && !paused[ticket].is_cancelled {
-            paused[ticket].outcome = Some(Box::new(outcome));
-            return (None, None);
-        }
-        (Some(outcome), Some(paused.remove(ticket)))
-    });
-    outcome
-}
-
-fn put_back(site: Site<'_>, (ticket, job): (usize, Job), mut waker: Option<Waker>) {
-    let (cancelled, shared) = site.with_ledger(|ledger| {
-        let paused = &mut ledger.paused[ticket];
-        if paused.is_cancelled {
-            return (Some((job, ledger.paused.remove(ticket))), None);
-        }
-        paused.put_job(job);
-        std::mem::swap(&mut paused.waker, &mut waker);
-        let polled_at = paused.has_waiters.then_some(paused.polled_at);
-        (None, polled_at.zip(ledger.waiting()))
-    });
-    contain(|| drop(waker));
-    if let Some((job, _)) = cancelled {
-        abort(site, job)
-    }
-    // Whoever was woken during the poll found nothing to take up.
-    if let Some((polled_at, signal)) = shared
-        && polled_at != Some(signal.wakes())
-    {
-        signal.notify();
-    }
-}
-
-pub(super) fn cancel(site: Site<'_>, ticket: usize) {
-    let entry = site.with_ledger(|ledger| {
-        let paused = &mut ledger.paused[ticket];
-        paused.is_cancelled = true;
-        // Otherwise whoever is polling it will find the mark.
-        (paused.has_job() || paused.outcome.is_some()).then(|| ledger.paused.remove(ticket))
-    });
-    if let Some(job) = entry.and_then(|mut paused| paused.take_job()) {
-        abort(site, job)
-    }
-}
-
-/// What a waiter takes from the ledger in order to poll someone else's job.
+/// What a waiter takes from the ledger in order to poll a job that is shared.
 struct Assist {
-    job: Option<(usize, Job)>,
-    /// The first caller's, which must learn that the job is now shared.
-    waker: Option<Waker>,
+    ticket: usize,
+    job: Option<Job>,
+    /// The first caller, who must learn that the job is now shared.
+    first: KeptWaker,
 }
 
 impl Assist {
     /// Takes the job unless nothing has woken it since its last poll.
-    fn new(ticket: usize, paused: &mut Paused, wakes: u64) -> Self {
-        paused.has_waiters = true;
-        let job = (paused.polled_at != Some(wakes)).then(|| paused.take_job()).flatten();
-        if job.is_some() {
-            paused.polled_at = Some(wakes);
-        }
-        Self { job: job.map(|job| (ticket, job)), waker: paused.waker.take() }
+    fn new(ledger: &mut Ledger, ticket: usize, wakes: u64) -> Self {
+        let (shared, first) = ledger.paused[ticket].share();
+        let job = shared.job.take_if(|_| shared.polled_at.replace(wakes) != Some(wakes));
+        Self { ticket, job, first }
     }
 
     fn poll(self, site: Site<'_>, signal: &Arc<Signal>) {
-        if let Some(job) = self.job {
-            let unwanted = take_up(site, job, &Waker::from(signal.clone()), Poller::Waiter);
-            contain(|| drop(unwanted));
+        let Self { ticket, job, first } = self;
+        if let Some(mut job) = job {
+            match poll(site, &mut job, Some(&Waker::from(signal.clone()))) {
+                None => put_back(site, (ticket, job), signal),
+                made => drop(end(site, job, made, |ledger, outcome| {
+                    let shared = ledger.paused[ticket].share().0;
+                    shared.outcome = Some(outcome);
+                    shared.is_cancelled.then(|| ledger.paused.remove(ticket))
+                })),
+            }
         }
-        state::wake_all(self.waker.into_iter().collect());
+        first.wake();
+    }
+}
+
+fn put_back(site: Site<'_>, (ticket, job): (usize, Job), signal: &Signal) {
+    let polled_at = site.with_ledger(|ledger| {
+        let shared = ledger.paused[ticket].share().0;
+        if shared.is_cancelled {
+            ledger.paused.remove(ticket);
+            return Err(job);
+        }
+        shared.job = Some(job);
+        Ok(shared.polled_at)
+    });
+    match polled_at {
+        Err(cancelled) => end(site, cancelled, None, |_, _| ()),
+        // Whoever was woken during the poll found nothing to take up.
+        Ok(polled_at) if polled_at != Some(signal.wakes()) => signal.notify(),
+        Ok(_) => {}
     }
 }
 
 /// Polls every paused job of a closing scope, or else of the container, since their callers may
 /// have stopped. `waker` is woken when any of them is, or ends.
 pub(crate) fn assist_all(owner: &Owner, scope: Option<&ScopeHandle>, waker: &Waker) {
-    let list = |ledger: &mut Ledger| {
-        (ledger.signal(), ledger.paused.iter_mut().map(|(ticket, _)| ticket).collect::<Vec<_>>())
-    };
-    let Some((signal, tickets)) = owner.with_ledger(list) else { return };
+    let Some(signal) = owner.with_ledger(Ledger::signal) else { return };
     let wakes = signal.enlist(waker);
-    for ticket in tickets {
-        let take =
-            |ledger: &mut Ledger| Some(Assist::new(ticket, ledger.paused.get_mut(ticket)?, wakes));
+    let list = |ledger: &mut Ledger| -> Vec<_> {
+        ledger.misses += 1;
+        ledger.paused.iter().map(|(ticket, _)| ticket).collect()
+    };
+    for ticket in owner.with_ledger(list).unwrap_or_default() {
+        let take = |ledger: &mut Ledger| {
+            ledger.misses += 1;
+            ledger.paused.contains(ticket).then(|| Assist::new(ledger, ticket, wakes))
+        };
         let Some(assist) = owner.with_ledger(take).flatten() else { continue };
-        let pin = assist.job.as_ref().and_then(|(_, job)| job.scratch.as_ref()?.pin.as_ref());
-        let singletons = pin.map(|pin| pin.site().singletons.clone());
+        let singletons =
+            assist.job.as_ref().and_then(|job| Some(job.pin()?.site().singletons.clone()));
         match scope.and_then(Site::even_if_closing).or(singletons.as_ref().map(Singletons::site)) {
             Some(site) => assist.poll(site, &signal),
-            None => state::wake_all(assist.waker.into_iter().collect()),
+            None => assist.first.wake(),
         }
     }
 }
@@ -248,7 +212,7 @@ pub(super) fn wait_for(
     waker: Option<&Waker>,
     listed: &mut Option<cycles::Listed>,
 ) -> Poll<Result<(), ResolveError>> {
-    let (signal, cell) = (site.with_ledger(Ledger::signal), (site.cell_owner(slot), slot));
+    let signal = site.with_ledger(Ledger::signal);
     let Some(waker) = waker else {
         let sleeper = Arc::new(Sleeper(Mutex::new(false), Condvar::new()));
         signal.enlist(&Waker::from(sleeper.clone()));
@@ -264,10 +228,16 @@ pub(super) fn wait_for(
         return Poll::Ready(Ok(()));
     }
     *listed = cycles::list(site, asked, slot)?;
+    // Each version may have a cell of its own for the slot.
+    let is_awaited = |job: &Job| {
+        job.slot == slot
+            && job.pin().is_none_or(|pin| pin.site().cell_owner(slot) == site.cell_owner(slot))
+    };
     let assist = site.with_ledger(|ledger| {
-        let mut entries = ledger.paused.iter_mut();
-        let (ticket, paused) = entries.find(|(_, it)| it.cell() == cell && it.outcome.is_none())?;
-        Some(Assist::new(ticket, paused, wakes))
+        let found = ledger.paused.iter().find(|(_, it)| it.job().is_some_and(is_awaited));
+        let ticket = found.map(|(ticket, _)| ticket);
+        ledger.misses += u64::from(ticket.is_none());
+        Some(Assist::new(ledger, ticket?, wakes))
     });
     if let Some(assist) = assist {
         // If this ends the job, the end of its claim wakes `waker`.

@@ -1,8 +1,8 @@
 //! The loop: take the next slot of the program, and see that it is built.
 
-use super::claim::{self, Claim, Locked};
-use super::{cycles, errors, inherit, pause};
-use crate::arena::{Guard, Node, NodeRef, trail};
+use super::claim::{self, Claim};
+use super::{construct, cycles, errors, inherit, pause};
+use crate::arena::{Node, NodeRef, Step, trail};
 use crate::check::{Edge, Fetch};
 use crate::error::ResolveError;
 use crate::key::SlotId;
@@ -16,6 +16,8 @@ use std::task::{Poll, Waker, ready};
 /// One resolve in progress. A sync caller polls it once, with no waker. It ends with `cancel`.
 pub(super) struct Run {
     pub(super) asked: SlotId,
+    /// Its caller would take a share of the service, which a turn can make more cheaply.
+    pub(super) wants_share: bool,
     /// The slot of [`Next::At`].
     pub(super) at: SlotId,
     /// How many steps of its program it need not look at again.
@@ -28,28 +30,23 @@ pub(super) struct Run {
 /// Where following a program has led.
 pub(super) enum Next<'a> {
     Kept(NodeRef<'a>),
-    /// The service is a transient.
     Shared(Node),
     Failed(ResolveError),
-    /// Only within a turn, which goes on with this lock.
-    Locked(Locked<'a>),
     /// The service is in its cell, but the scope may be closing.
     Done,
     /// The run's job is in the ledger.
     Wait,
-    /// Likewise, and others may have to be told.
-    WaitWatched,
     /// The turn had to end, so that others could be told of a change.
     Again,
     /// There is no program, or none yet.
     NoProgram,
-    /// A slot is for someone else to make.
+    /// A slot is a transient, or is for someone else to make.
     At,
     /// The program does not apply, or the run's job is paused in a watched ledger.
     Search,
 }
 
-/// A share if the service is a transient. Any other is in its cell, if it has been built.
+/// With no share, the service is in its cell, if it has been built.
 type Polled = Poll<Result<Option<Node>, ResolveError>>;
 
 #[derive(Default)]
@@ -63,8 +60,8 @@ struct Rare {
 
 impl Run {
     #[inline(always)]
-    pub(super) fn new(asked: SlotId) -> Self {
-        Self { asked, at: 0, done: 0, paused: None, rare: ManuallyDrop::new(None) }
+    pub(super) fn new(asked: SlotId, wants_share: bool) -> Self {
+        Self { asked, wants_share, at: 0, done: 0, paused: None, rare: ManuallyDrop::new(None) }
     }
 
     /// Whether a poll can be just one call of [`follow`](Self::follow).
@@ -93,11 +90,7 @@ impl Run {
                 (Next::Kept(_) | Next::Done, ..) => return Poll::Ready(Ok(None)),
                 (Next::Shared(node), ..) => return Poll::Ready(Ok(Some(node))),
                 (Next::Failed(error), ..) => return Poll::Ready(Err(error)),
-                (Next::Wait | Next::WaitWatched, Some(((slot, ticket), _)), _) => {
-                    pause::announce(site);
-                    self.note(site, slot, Err(ticket))
-                }
-                (Next::Locked(_), ..) => unreachable!("a turn ends without its lock"),
+                (Next::Wait, Some(((slot, ticket), _)), _) => self.note(site, slot, Err(ticket)),
                 // A paused job comes first, whatever the turn has said.
                 (_, Some(((slot, ticket), waker)), _) => {
                     self.paused = None;
@@ -107,10 +100,14 @@ impl Run {
                     next = self.follow(cells, waker);
                     continue;
                 }
-                (Next::Again, _, None) if !self.is_walking() && self.needs_nothing(site) => {
+                (Next::Again, _, None) if !self.is_walking() && needs_nothing(site, self.asked) => {
                     self.step(site, self.asked, waker)
                 }
-                (Next::NoProgram, ..) if self.program(site).is_some() => Poll::Ready(Ok(None)),
+                (Next::NoProgram, ..)
+                    if program(site, self.asked, inherit::has_parent(site)).is_some() =>
+                {
+                    Poll::Ready(Ok(None))
+                }
                 (Next::At, ..) if !site.plan().slot(self.at).is_singleton() => {
                     self.step(site, self.at, waker)
                 }
@@ -119,22 +116,11 @@ impl Run {
                     None => return Poll::Ready(Ok(None)),
                 },
             };
-            next = ready!(made)?.map_or(Next::Again, Next::Shared);
+            if let Some(transient) = ready!(made)? {
+                return Poll::Ready(Ok(Some(transient)));
+            }
+            next = Next::Again;
         }
-    }
-
-    /// Whether every singleton is built that a transient takes.
-    #[inline]
-    fn needs_nothing(&self, site: Site<'_>) -> bool {
-        let is_ready = |slot| slot == self.asked || site.singletons.peek(slot).is_some();
-        self.program(site).is_some_and(|mut slots| slots.all(is_ready))
-    }
-
-    #[inline]
-    fn program<'a>(&self, site: Site<'a>) -> Option<impl Iterator<Item = SlotId> + use<'a>> {
-        let (asked, in_child) = (self.asked, inherit::has_parent(site));
-        let write = move || site.plan().write_program(asked, in_child);
-        site.singletons.index().table().slots_for(asked, in_child, write)
     }
 
     #[inline(always)]
@@ -163,10 +149,10 @@ impl Run {
     #[cold]
     fn walk(&mut self, site: Site<'_>) -> Result<Option<SlotId>, ResolveError> {
         let (plan, in_child) = (site.plan(), site.plan().has_shared && inherit::has_parent(site));
-        let visit = |slot: SlotId| match site.peek(slot) {
-            Some(_) => Visit::Skip,
-            None if in_child && plan.slot(slot).is_shared() => Visit::Only(slot),
-            None => Visit::Enter(slot),
+        let visit = |slot: SlotId| match inherit::is_at_hand(site, slot) {
+            true => Visit::Skip,
+            false if in_child && plan.slot(slot).is_shared() => Visit::Only(slot),
+            false => Visit::Enter(slot),
         };
         let follow = |edge: Edge| match edge.fetch {
             Fetch::OptionalInput if !inherit::has_optional(site, edge) => Visit::Skip,
@@ -175,10 +161,7 @@ impl Run {
         let rare = self.rare.get_or_insert_default();
         let walk = rare.walk.get_or_insert_with(|| Walk::new(visit(self.asked)));
         while let Some(slot) = walk.next(plan, follow) {
-            let is_lent = |cells| {
-                !plan.slot(slot).is_singleton() && inherit::borrow(&mut Guard::lock(cells), slot)
-            };
-            if site.peek(slot).is_none() && !site.scope.is_some_and(is_lent) {
+            if !inherit::is_at_hand(site, slot) {
                 return site
                     .is_open()
                     .then_some(Some(slot))
@@ -203,18 +186,17 @@ impl Run {
         if slot.is_async && waker.is_none() {
             return Poll::Ready(Err(errors::needs_async(plan, asked, id)));
         }
-        let builder = site.builder_of(id);
-        let is_all_given = builder.scope.is_none() || self.is_walking();
-        let mut job = Job::new(id, asked, is_all_given);
-        let claim = claim::take(builder, &mut job);
-        if !matches!(claim, Claim::Taken) {
-            job.clear();
+        if !slot.needs_claim() {
+            return Poll::Ready(construct::make(site, id, asked).map(Some));
         }
-        match claim {
-            Claim::Taken => self.note(site, id, pause::start(builder, job, waker)),
+        let builder = site.builder_of(id);
+        let mut job = Job::new(id, asked);
+        match claim::take(builder, &mut job) {
+            Claim::Taken => self.note(site, id, pause::work(builder, job, waker, None)),
             Claim::Built => Poll::Ready(Ok(None)),
             Claim::Closed => Poll::Ready(Err(errors::closed(plan, asked))),
             Claim::Busy => {
+                drop(job);
                 let wait = &mut self.rare.get_or_insert_default().wait;
                 pause::wait_for(builder, (asked, id), waker, wait).map_ok(|()| None)
             }
@@ -256,7 +238,7 @@ impl Run {
             Some(running) => running,
             None => {
                 let scope = site.scope.and_then(state::outermost).ok_or_else(closed)?;
-                outermost.insert((scope, Self::new(slot)))
+                outermost.insert((scope, Self::new(slot, false)))
             }
         };
         let there = Site::even_if_closing(scope).ok_or_else(closed)?;
@@ -266,4 +248,20 @@ impl Run {
         *outermost = None;
         Poll::Ready(Ok(()))
     }
+}
+
+/// Whether everything is built that a transient takes, so that it can be made at once.
+#[inline(always)]
+pub(super) fn needs_nothing(site: Site<'_>, transient: SlotId) -> bool {
+    let is_ready = |step: &&Step| match site.scope {
+        Some(cells) if step.has_cell() => cells.is_filled(step),
+        _ => site.singletons.peek(step.slot()).is_some(),
+    };
+    let needed = program(site, transient, false).and_then(<[_]>::split_last);
+    needed.is_some_and(|(_, needed)| needed.iter().all(is_ready))
+}
+
+#[inline(always)]
+fn program(site: Site<'_>, slot: SlotId, in_child: bool) -> Option<&[&Step]> {
+    site.table().program_for(slot, in_child, || site.plan().write_program(slot, in_child))
 }

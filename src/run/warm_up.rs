@@ -29,7 +29,7 @@ pub(crate) async fn build_all_async(
         unbuilt_inputs.insert(slot, inputs);
         ready.extend((inputs == 0).then_some(slot));
     }
-    let start = |slot: SlotId| (slot, Box::pin(find::find_async(site, slot)));
+    let start = |slot: SlotId| (slot, Box::pin(find::find_async(site, slot, true)));
     let mut due: VecDeque<_> = ready.into_iter().map(start).collect();
     let mut pending = VecDeque::new();
     poll_fn(|cx| {

@@ -7,31 +7,65 @@ use crate::key::SlotId;
 use crate::sync::per_thread;
 use crate::trace::Span;
 use std::cell::RefCell;
-use std::mem::{self, MaybeUninit};
+use std::mem::{self, ManuallyDrop, MaybeUninit};
 
-#[derive(Default)]
+/// Dropping it cancels its constructor. That is user code, and belongs before the end of its claim.
 pub(crate) struct Job {
     pub(crate) slot: SlotId,
     /// Where the path in an error starts.
     pub(crate) asked: SlotId,
     /// The async constructor that is running: this slot's, or that of one of its transients.
-    pub(crate) started: Option<Started>,
+    pub(crate) started: ManuallyDrop<Option<Started>>,
     /// That constructor's.
     pub(crate) span: Span,
-    /// Absent if the job is nothing but `started`.
-    pub(crate) scratch: Option<Box<Scratch>>,
+    pub(crate) scratch: ManuallyDrop<Scratch>,
 }
 
-/// Working memory for a constructor that takes more than what is in cells.
+impl Job {
+    #[inline(always)]
+    pub(crate) fn new(slot: SlotId, asked: SlotId) -> Self {
+        let (started, span, scratch) = Default::default();
+        Self { slot, asked, started, span, scratch }
+    }
+
+    /// The slot whose constructor it has got to.
+    #[inline(always)]
+    pub(crate) fn making(&self) -> SlotId {
+        let transient = self.scratch.used().and_then(|lists| lists.transients.last());
+        transient.map_or(self.slot, |&(slot, _)| slot)
+    }
+
+    pub(crate) fn pin(&self) -> Option<&VersionPin> {
+        self.scratch.used()?.pin.as_ref()
+    }
+}
+
+impl Drop for Job {
+    // By value, since a job whose address is taken would be copied through memory at every move.
+    #[inline(always)]
+    fn drop(&mut self) {
+        #[cold]
+        fn end(started: Option<Started>, lists: Option<Boxed>) {
+            drop((started, Scratch(ManuallyDrop::new(lists))));
+        }
+        if self.started.is_some() | self.scratch.0.is_some() {
+            end(self.started.take(), self.scratch.0.take());
+        }
+    }
+}
+
+/// Working memory for a constructor that takes more than what is in cells. It is borrowed from the
+/// thread at its first use.
 #[derive(Default)]
-pub(crate) struct Scratch {
-    /// The service, then the transient that is being made for it, and so on. Each has its next
-    /// wire, and where its nodes start in `given`.
-    pub(crate) pending: Vec<(SlotId, usize, usize)>,
+pub(crate) struct Scratch(ManuallyDrop<Option<Boxed>>);
+
+#[derive(Default)]
+pub(crate) struct Lists {
+    /// The transient that is being made for the service, then one for that, and so on. Each has the
+    /// place of its dependent: that one's next wire, and where its nodes start in `given`.
+    pub(crate) transients: Vec<(SlotId, (usize, usize))>,
     pub(crate) given: Vec<Option<Node>>,
-    pub(crate) operands: Vec<MaybeUninit<Operand>>,
-    /// No operand is read from a cell or cast on its wire.
-    pub(crate) is_all_given: bool,
+    operands: Vec<MaybeUninit<Operand>>,
     /// Outside a scope, this keeps the singletons that a job uses from being finalized.
     pub(crate) pin: Option<VersionPin>,
 }
@@ -41,84 +75,81 @@ const MAX_IDLE: usize = 1024;
 /// The longest list that is worth keeping.
 const MAX_IDLE_LENGTH: usize = 1024;
 
-/// Boxed, so that a job which takes one stays three words long.
-type Boxed = Box<Scratch>;
+/// Boxed, so that a job which has them stays three words long.
+type Boxed = Box<Lists>;
 
 per_thread! {
     static IDLE: RefCell<Vec<Boxed>> = RefCell::new(Vec::new());
 }
 
 impl Scratch {
-    #[inline]
-    pub(crate) fn take() -> Box<Self> {
-        IDLE.try_with(|idle| idle.borrow_mut().pop()).ok().flatten().unwrap_or_default()
-    }
-
-    /// Removes the last `count` of `given`, whose nodes a call has taken.
     #[inline(always)]
-    pub(crate) fn forget_taken(&mut self, count: usize) {
-        for _ in 0..count {
-            mem::forget(self.given.pop());
+    pub(crate) fn get(&mut self) -> &mut Lists {
+        #[inline(never)]
+        fn borrow() -> Boxed {
+            IDLE.try_with(|idle| idle.borrow_mut().pop()).ok().flatten().unwrap_or_default()
         }
+        self.0.get_or_insert_with(borrow)
     }
 
-    /// Drops the nodes that were not taken, and keeps the memory for this thread's next job.
-    #[inline]
-    pub(crate) fn give_back(mut self: Box<Self>) {
-        self.pending.clear();
-        while let Some(node) = self.given.pop() {
-            if let Some(node) = node {
-                std::hint::cold_path();
-                contain(|| drop(node));
-            }
-        }
-        let longest = self.pending.capacity().max(self.given.capacity()).max(self.operands.len());
-        let _ = IDLE.try_with(|idle| {
-            let mut idle = idle.borrow_mut();
-            if longest <= MAX_IDLE_LENGTH && idle.len() < MAX_IDLE {
-                idle.push(self);
-            }
-        });
+    #[inline(always)]
+    pub(crate) fn used(&self) -> Option<&Lists> {
+        self.0.as_deref()
     }
 
+    #[inline(always)]
+    pub(crate) fn used_mut(&mut self) -> Option<&mut Lists> {
+        self.0.as_deref_mut()
+    }
+}
+
+impl Drop for Scratch {
+    #[inline(always)]
+    fn drop(&mut self) {
+        if let Some(lists) = self.0.take() {
+            lists.give_back();
+        }
+    }
+}
+
+impl Lists {
     /// The nodes from `start` on, and a buffer for `operands` operands.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn split(
         &mut self,
         start: usize,
         operands: usize,
     ) -> (&mut [Option<Node>], &mut [MaybeUninit<Operand>]) {
         if self.operands.len() < operands {
+            std::hint::cold_path();
             self.operands.resize(operands, MaybeUninit::uninit());
         }
         (&mut self.given[start..], &mut self.operands)
     }
-}
 
-impl Job {
+    /// Removes the nodes from `start` on, which a call has taken.
     #[inline(always)]
-    pub(crate) fn new(slot: SlotId, asked: SlotId, is_all_given: bool) -> Self {
-        let mut scratch = Scratch::take();
-        scratch.pending.push((slot, 0, 0));
-        scratch.is_all_given = is_all_given;
-        Self { slot, asked, started: None, span: Span::default(), scratch: Some(scratch) }
+    pub(crate) fn forget_taken(&mut self, start: usize) {
+        while self.given.len() > start {
+            mem::forget(self.given.pop());
+        }
     }
 
-    /// Moves out all that the job owns.
-    #[inline(always)]
-    pub(crate) fn take(&mut self) -> Self {
-        let (started, span) = (self.started.take(), mem::take(&mut self.span));
-        Self { slot: self.slot, asked: self.asked, started, span, scratch: self.scratch.take() }
-    }
-
-    /// Drops what the job holds of the user's, so that this happens before its claim ends. The pin
-    /// should last until after that.
-    #[inline]
-    pub(crate) fn clear(&mut self) -> Option<VersionPin> {
-        (self.started, self.span) = (None, Span::default());
-        let mut scratch = self.scratch.take()?;
-        let pin = scratch.pin.take();
-        scratch.give_back();
-        pin
+    /// Drops the nodes that were not taken, and keeps the memory for this thread's next job.
+    #[inline(never)]
+    fn give_back(mut self: Box<Self>) {
+        self.transients.clear();
+        while let Some(node) = self.given.pop() {
+            contain(|| drop(node));
+        }
+        self.pin = None;
+        let longest =
+            self.transients.capacity().max(self.given.capacity()).max(self.operands.len());
+        let _ = IDLE.try_with(|idle| {
+            let mut idle = idle.borrow_mut();
+            if longest <= MAX_IDLE_LENGTH && idle.len() < MAX_IDLE {
+                idle.push(self);
+            }
+        });
     }
 }

@@ -3,12 +3,14 @@
 //! A ledger sits behind its owner's lock, which is never held while user code runs.
 
 use super::frame::Frame;
-use super::paused::PausedJobs;
+use super::job::Job;
+use super::paused::Paused;
 use super::root::Root;
 use super::scope::ScopeLink;
-use super::signal::Signal;
+use super::signal::{KeptWaker, Signal};
 use crate::sync::Mutex;
 use slab::Slab;
+use std::mem::{replace, take};
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Instant;
@@ -35,7 +37,9 @@ pub(crate) struct Ledger {
     /// How many callers are running constructors. A close waits for them.
     pub(crate) claims: usize,
     /// The async ones among those, by ticket.
-    pub(crate) paused: PausedJobs,
+    pub(crate) paused: Slab<Paused>,
+    /// How often a waiter has found no job to poll, perhaps because its first caller had taken it.
+    pub(crate) misses: u64,
     /// What must close first, each with its birth number.
     children: Slab<(u64, Owner)>,
     births: u64,
@@ -46,7 +50,7 @@ pub(crate) struct Ledger {
     /// Set by the close of a parent, or of the container.
     pub(crate) deadline: Option<Instant>,
     /// Woken if that deadline changes.
-    pub(crate) closer: Option<Waker>,
+    pub(crate) closer: KeptWaker,
     signal: Option<Arc<Signal>>,
 }
 
@@ -70,6 +74,16 @@ impl Ledger {
     #[inline]
     pub(crate) fn waiting(&self) -> Option<Arc<Signal>> {
         self.signal.clone()
+    }
+
+    /// Removes a paused job that nobody but its first caller waits for.
+    #[inline(always)]
+    pub(crate) fn take_if_alone(&mut self, ticket: usize) -> Option<(Job, KeptWaker)> {
+        let is_alone = matches!(self.paused[ticket], Paused::Alone(..));
+        match is_alone.then(|| self.paused.try_remove(ticket))?? {
+            Paused::Alone(job, waker) => Some((job, waker)),
+            Paused::Shared(_) => None,
+        }
     }
 
     #[inline]
@@ -105,15 +119,15 @@ impl Ledger {
 
     /// Has `closer` woken if the deadline changes. Returns the waker that this replaces, and that.
     #[inline(always)]
-    pub(crate) fn listen(&mut self, closer: Option<Waker>) -> (Option<Waker>, Option<Instant>) {
-        (std::mem::replace(&mut self.closer, closer), self.deadline)
+    pub(crate) fn listen(&mut self, closer: KeptWaker) -> (KeptWaker, Option<Instant>) {
+        (replace(&mut self.closer, closer), self.deadline)
     }
 
     /// Makes `deadline` this close's, if it is the earliest.
-    pub(crate) fn tighten(&mut self, deadline: Option<Instant>) -> Option<Waker> {
+    pub(crate) fn tighten(&mut self, deadline: Option<Instant>) -> Option<KeptWaker> {
         let earliest = self.deadline.into_iter().chain(deadline).min();
         self.is_watched = true;
-        (std::mem::replace(&mut self.deadline, earliest) != earliest).then(|| self.closer.take())?
+        (replace(&mut self.deadline, earliest) != earliest).then(|| take(&mut self.closer))
     }
 }
 
@@ -158,8 +172,8 @@ impl Owner {
     }
 
     /// See [`Ledger::listen`].
-    pub(crate) fn listen(&self, mut closer: Option<Waker>) -> (Option<Waker>, Option<Instant>) {
-        self.with_ledger(|ledger| ledger.listen(closer.take())).unwrap_or((closer, None))
+    pub(crate) fn listen(&self, mut closer: KeptWaker) -> (KeptWaker, Option<Instant>) {
+        self.with_ledger(|ledger| ledger.listen(take(&mut closer))).unwrap_or((closer, None))
     }
 
     /// Has `waker` woken by the next change to the ledger. Look at the ledger only after this.

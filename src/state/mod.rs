@@ -20,7 +20,7 @@ mod work;
 pub use deferred::ScopeFactory;
 pub(crate) use deferred::{Deferred, recognize_supplied};
 pub(crate) use frame::{Awaiting, Frame, Instances, Progress, SingletonStack};
-pub(crate) use job::{Job, Scratch};
+pub(crate) use job::{Job, Lists, Scratch};
 pub(crate) use ledger::{Ledger, Owner, Phase, Wakeups};
 pub(crate) use paused::{Outcome as JobOutcome, Paused};
 pub(crate) use pool::{open_scope, open_spare};
@@ -29,7 +29,7 @@ pub(crate) use scope::{
     Inherited, ScopeCells, ScopeHandle, ScopeLink, child, closed_scope, inherited, outermost,
     recycle,
 };
-pub(crate) use signal::{Signal, clone_waker, wake_all, wake_pending};
+pub(crate) use signal::{KeptWaker, Signal, wake_all, wake_pending};
 pub(crate) use singletons::{SingletonCell, Singletons, Site};
 pub use stop::StopSignal;
 pub(crate) use version::{Commit, VersionPin};

@@ -4,7 +4,7 @@ use crate::error::contain;
 use crate::sync::{Mutex, per_thread};
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
-use std::mem;
+use std::mem::{self, ManuallyDrop};
 use std::sync::Arc;
 use std::task::{Wake, Waker};
 
@@ -17,16 +17,13 @@ pub(crate) struct Signal(Mutex<(Vec<Waker>, u64)>);
 impl Signal {
     /// Returns the [`wakes`](Self::wakes) so far.
     pub(crate) fn enlist(&self, waker: &Waker) -> u64 {
-        let mut clone = clone_waker(Some(waker));
+        let mut clone = KeptWaker::of(Some(waker));
         let mut state = self.0.lock();
         // A task that polls again is nearly always among the latest, and a full search is quadratic.
         if !state.0.iter().rev().take(8).any(|known| known.will_wake(waker)) {
-            state.0.extend(clone.take());
+            state.0.extend(clone.0.take());
         }
-        let wakes = state.1;
-        drop(state);
-        contain(|| drop(clone));
-        wakes
+        state.1
     }
 
     /// How often a constructor's future has woken this signal.
@@ -57,16 +54,32 @@ impl Drop for Signal {
     }
 }
 
-/// `None` too if that panics.
-#[inline(always)]
-pub(crate) fn clone_waker(waker: Option<&Waker>) -> Option<Waker> {
-    // Not the closure's result, which would be copied through memory.
-    let mut clone = None;
-    contain(
-        #[inline(always)]
-        || mem::forget(mem::replace(&mut clone, waker.cloned())),
-    );
-    clone
+/// Perhaps a waker. Its panics are caught, as it is cloned and as it is dropped.
+#[derive(Default)]
+pub(crate) struct KeptWaker(ManuallyDrop<Option<Waker>>);
+
+impl KeptWaker {
+    #[inline(always)]
+    pub(crate) fn of(waker: Option<&Waker>) -> Self {
+        // Not the closure's result, which would be copied through memory.
+        let mut clone = Self::default();
+        contain(
+            #[inline(always)]
+            || clone.0 = ManuallyDrop::new(waker.cloned()),
+        );
+        clone
+    }
+
+    pub(crate) fn wake(mut self) {
+        wake_all(self.0.take().into_iter().collect());
+    }
+}
+
+impl Drop for KeptWaker {
+    #[inline(always)]
+    fn drop(&mut self) {
+        contain(|| drop(self.0.take()));
+    }
 }
 
 /// Bounds the stack when each of many wakers polls its task at once, and that task waits again.

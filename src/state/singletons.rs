@@ -4,7 +4,7 @@ use super::ledger::{Ledger, Owner};
 use super::root::{Books, Root};
 use super::scope::{ScopeCells, ScopeHandle, ScopeLink};
 use super::version::Version;
-use crate::arena::{Guard, Index, Node, NodeRef, OnceNode};
+use crate::arena::{Guard, Index, Node, NodeRef, OnceNode, Table};
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
 use crate::sync::{OrderingArc, OrderingWeak};
@@ -202,6 +202,16 @@ impl<'a> Site<'a> {
     #[inline(always)]
     pub(crate) fn plan(self) -> &'a Plan {
         self.singletons.plan()
+    }
+
+    #[inline(always)]
+    pub(crate) fn index(self) -> &'a Index {
+        self.scope.map_or_else(|| self.singletons.index(), |cells| cells.index())
+    }
+
+    #[inline(always)]
+    pub(crate) fn table(self) -> &'a Table {
+        self.index().table()
     }
 
     #[inline(always)]

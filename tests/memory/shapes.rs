@@ -44,17 +44,9 @@ allocations_per_request! {
     transients_by_value_allocate_nothing: transients_by_value => 0,
     several_gets_allocate_nothing: several_gets => 0,
     a_list_allocates_only_its_vec: list => 1,
-    a_decorator_allocates_only_the_arc_that_its_result_is_kept_in: decorator => 1,
+    a_decorator_allocates_nothing: decorator => 0,
+    arc_parameters_allocate_nothing: arcs => 0,
     a_decorator_of_a_trait_allocates_only_the_arc_it_returns: trait_decorator => 1,
-}
-
-#[test]
-fn arc_parameters_allocate_no_more_than_wiring_by_hand() {
-    metered(|account| {
-        let injected = allocations_once_warm(account, injected::arcs(inspect));
-        let by_hand = allocations_once_warm(account, by_hand::traits(inspect));
-        assert!(injected <= by_hand, "{injected} allocations against {by_hand}");
-    });
 }
 
 fn bytes_per_open_request(account: &Account, unused_singletons: usize) -> usize {
