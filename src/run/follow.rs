@@ -156,7 +156,7 @@ impl Run {
         let next = ended.unwrap_or_else(
             #[inline(always)]
             |job| {
-                self.paused = Some((job.slot, pause::set_aside(site, job, waker, None)));
+                self.paused = Some((job.slot, pause::set_aside(site, job, waker)));
                 Next::Wait
             },
         );

@@ -21,24 +21,14 @@ use std::task::{Poll, Wake, Waker};
 type Made = std::thread::Result<Result<Fresh, ResolveError>>;
 
 /// Leaves a job in the ledger, and returns the ticket to it. The job keeps its claim.
-/// `misses` is the ledger's count as of when the job was taken from there.
 #[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn set_aside(
-    site: Site<'_>,
-    job: Job,
-    waker: Option<&Waker>,
-    misses: Option<u64>,
-) -> usize {
-    let paused = Paused::Alone(job, KeptWaker::of(waker));
-    let (ticket, signal) = site.with_ledger(
+pub(super) fn set_aside(site: Site<'_>, job: Job, waker: Option<&Waker>) -> usize {
+    let first = KeptWaker::of(waker);
+    let (ticket, missed) = site.with_ledger(
         #[inline(always)]
-        |ledger| {
-            let missed = ledger.waiting().filter(|_| misses != Some(ledger.misses));
-            (ledger.paused.insert(paused), missed)
-        },
+        |ledger| ledger.add_paused(job, first),
     );
-    // Whoever came meanwhile found nothing to take up.
-    if let Some(signal) = signal {
+    if let Some(signal) = missed {
         signal.notify();
     }
     ticket
@@ -49,19 +39,17 @@ pub(super) fn work(
     site: Site<'_>,
     mut job: Job,
     waker: Option<&Waker>,
-    misses: Option<u64>,
 ) -> Result<JobOutcome, usize> {
     match poll(site, &mut job, waker) {
         Some(made) => Ok(end(site, job, Some(made), |_, outcome| outcome)),
-        None => Err(set_aside(site, job, waker, misses)),
+        None => Err(set_aside(site, job, waker)),
     }
 }
 
 /// Like [`work`], for the first caller of a job that has been set aside.
 pub(super) fn resume(site: Site<'_>, ticket: usize, waker: &Waker) -> Result<JobOutcome, usize> {
-    let (alone, misses) = site.with_ledger(|ledger| (ledger.take_if_alone(ticket), ledger.misses));
-    if let Some((job, _)) = alone {
-        return work(site, job, Some(waker), Some(misses));
+    if let Some((job, _)) = site.with_ledger(|ledger| ledger.take_if_alone(ticket)) {
+        return work(site, job, Some(waker));
     }
     let signal = site.with_ledger(Ledger::signal);
     let wakes = signal.enlist(waker);
@@ -185,12 +173,11 @@ pub(crate) fn assist_all(owner: &Owner, scope: Option<&ScopeHandle>, waker: &Wak
     let Some(signal) = owner.with_ledger(Ledger::signal) else { return };
     let wakes = signal.enlist(waker);
     let list = |ledger: &mut Ledger| -> Vec<_> {
-        ledger.misses += 1;
+        ledger.miss(None);
         ledger.paused.iter().map(|(ticket, _)| ticket).collect()
     };
     for ticket in owner.with_ledger(list).unwrap_or_default() {
         let take = |ledger: &mut Ledger| {
-            ledger.misses += 1;
             ledger.paused.contains(ticket).then(|| Assist::new(ledger, ticket, wakes))
         };
         let Some(assist) = owner.with_ledger(take).flatten() else { continue };
@@ -235,9 +222,11 @@ pub(super) fn wait_for(
     };
     let assist = site.with_ledger(|ledger| {
         let found = ledger.paused.iter().find(|(_, it)| it.job().is_some_and(is_awaited));
-        let ticket = found.map(|(ticket, _)| ticket);
-        ledger.misses += u64::from(ticket.is_none());
-        Some(Assist::new(ledger, ticket?, wakes))
+        let Some((ticket, _)) = found else {
+            ledger.miss(Some(slot));
+            return None;
+        };
+        Some(Assist::new(ledger, ticket, wakes))
     });
     if let Some(assist) = assist {
         // If this ends the job, the end of its claim wakes `waker`.

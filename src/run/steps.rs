@@ -192,7 +192,7 @@ impl Run {
         let builder = site.builder_of(id);
         let mut job = Job::new(id, asked);
         match claim::take(builder, &mut job) {
-            Claim::Taken => self.note(site, id, pause::work(builder, job, waker, None)),
+            Claim::Taken => self.note(site, id, pause::work(builder, job, waker)),
             Claim::Built => Poll::Ready(Ok(None)),
             Claim::Closed => Poll::Ready(Err(errors::closed(plan, asked))),
             Claim::Busy => {

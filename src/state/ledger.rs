@@ -8,6 +8,7 @@ use super::paused::Paused;
 use super::root::Root;
 use super::scope::ScopeLink;
 use super::signal::{KeptWaker, Signal};
+use crate::key::SlotId;
 use crate::sync::Mutex;
 use slab::Slab;
 use std::mem::{replace, take};
@@ -38,8 +39,8 @@ pub(crate) struct Ledger {
     pub(crate) claims: usize,
     /// The async ones among those, by ticket.
     pub(crate) paused: Slab<Paused>,
-    /// How often a waiter has found no job to poll, perhaps because its first caller had taken it.
-    pub(crate) misses: u64,
+    /// The slots for which a waiter has found no job to poll. `None` stands for all.
+    missed: Vec<Option<SlotId>>,
     /// What must close first, each with its birth number.
     children: Slab<(u64, Owner)>,
     births: u64,
@@ -74,6 +75,29 @@ impl Ledger {
     #[inline]
     pub(crate) fn waiting(&self) -> Option<Arc<Signal>> {
         self.signal.clone()
+    }
+
+    /// Has the signal notified when a job for `slot`, or for any, is next added.
+    pub(crate) fn miss(&mut self, slot: Option<SlotId>) {
+        if !self.missed.contains(&slot) {
+            self.missed.push(slot);
+        }
+    }
+
+    /// Returns the ticket to the job, and the signal if a waiter has missed it.
+    #[inline(always)]
+    pub(crate) fn add_paused(
+        &mut self,
+        job: Job,
+        first: KeptWaker,
+    ) -> (usize, Option<Arc<Signal>>) {
+        let slot = job.slot;
+        let ticket = self.paused.insert(Paused::Alone(job, first));
+        if self.missed.iter().all(|missed| missed.is_some_and(|other| other != slot)) {
+            return (ticket, None);
+        }
+        self.missed.clear();
+        (ticket, self.waiting())
     }
 
     /// Removes a paused job that nobody but its first caller waits for.
