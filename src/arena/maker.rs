@@ -31,6 +31,7 @@ unsafe impl Send for Maker {}
 unsafe impl Sync for Maker {}
 
 impl Maker {
+    #[inline(always)]
     pub(super) fn new(recipe: Recipe, pack: Option<&'static Pack>, shape: &Shape) -> Self {
         let made = recipe.vtable.form.shape;
         assert!(pack.is_none_or(|pack| pack.from.id() == made.id()));

@@ -36,18 +36,18 @@ impl<K: Copy + Eq, V: Default> PerfectHash<K, V> {
         let buckets = Arc::get_mut(&mut table.buckets).expect("a new table");
         let pilot_of = |hash: u64| hash as usize & (pilot_count - 1);
         // By pilot, and then by the rest of the hash.
-        entries.sort_unstable_by_key(|&(hash, ..)| hash.rotate_right(pilot_count.trailing_zeros()));
+        let mut hashes: Vec<_> = entries.iter().map(|entry| entry.0).zip(0..).collect();
+        hashes.sort_unstable_by_key(|&(hash, _)| hash.rotate_right(pilot_count.trailing_zeros()));
         // No pilot can separate equal hashes.
-        entries.dedup_by_key(|&mut (hash, ..)| hash);
-        let mut groups: Vec<_> =
-            entries.chunk_by_mut(|a, b| pilot_of(a.0) == pilot_of(b.0)).collect();
+        hashes.dedup_by_key(|&mut (hash, _)| hash);
+        let mut groups = Vec::with_capacity(hashes.len());
+        groups.extend(hashes.chunk_by(|a, b| pilot_of(a.0) == pilot_of(b.0)));
         // Large groups are the hardest to place, so they go while the table is empty.
         groups.sort_unstable_by_key(|group| std::cmp::Reverse(group.len()));
         for group in groups {
-            let size = group.len().min(MAX_KEYS_PER_PILOT);
-            let group = &mut group[..size];
+            let group = &group[..group.len().min(MAX_KEYS_PER_PILOT)];
             let fits = |&pilot: &u64| {
-                let place = |entry: &(u64, K, V)| position(entry.0, pilot, table.shift);
+                let place = |&(hash, _): &(u64, usize)| position(hash, pilot, table.shift);
                 group.iter().enumerate().all(|(placed, entry)| {
                     buckets[place(entry)].0 == vacant
                         && group[..placed].iter().all(|earlier| place(earlier) != place(entry))
@@ -55,8 +55,9 @@ impl<K: Copy + Eq, V: Default> PerfectHash<K, V> {
             };
             if let Some(pilot) = (0..TRIES_PER_PILOT).map(candidate).find(fits) {
                 pilots[pilot_of(group[0].0)] = pilot;
-                for (hash, key, value) in group {
-                    buckets[position(*hash, pilot, table.shift)] = (*key, std::mem::take(value));
+                for &(hash, entry) in group {
+                    let (_, key, value) = &mut entries[entry];
+                    buckets[position(hash, pilot, table.shift)] = (*key, std::mem::take(value));
                 }
             }
         }

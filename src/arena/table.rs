@@ -12,6 +12,7 @@ use super::pack::Pack;
 use super::program::Program;
 use super::recipe::Recipe;
 use super::room::{Home, Room};
+use super::take::Wants;
 use super::wires::{self, Checker, Source, Wire};
 use crate::key::SlotId;
 use std::mem::MaybeUninit;
@@ -63,6 +64,7 @@ impl Step {
 
     /// # Panics
     /// If `recipe` and `pack` do not make a `shape`.
+    #[inline(always)]
     pub(crate) fn new(
         (shape, place): (&'static Shape, Place),
         recipe: Option<Recipe>,
@@ -166,6 +168,10 @@ impl Table {
         for slot in 0..steps.len() {
             let step = &steps[slot];
             let Some(maker) = &step.maker else { continue };
+            if matches!(maker.wants(), Wants::Tuple([])) {
+                steps[slot].reads_only_cells = true;
+                continue;
+            }
             sources(step.slot, &mut list);
             let (start, is_given) =
                 (wires.len(), |source: &Source| matches!(source, Source::Given));

@@ -16,6 +16,7 @@ pub(crate) enum Route {
 }
 
 /// Moves the slot's constructor into a step.
+#[inline(always)]
 pub(super) fn step(slot: &mut Slot) -> Step {
     let place = match slot.storage {
         Storage::Scoped => Place::Scope,

@@ -71,6 +71,7 @@ pub(crate) struct Entry {
 }
 
 impl Entry {
+    #[inline(always)]
     pub(super) fn new(
         pack: &'static Pack,
         (role, lifetime): (Role, Lifetime),
