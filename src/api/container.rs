@@ -31,11 +31,11 @@ use std::time::Instant;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
-pub struct Container(OrderingArc<Owner>);
+pub struct Container(OrderingArc<Inner>);
 
 /// The fields are dropped in this order. With the others gone, the close can drop each singleton
 /// right after its finalizer.
-struct Owner {
+struct Inner {
     /// A clone of the singletons' own, so that a warm `get` follows one pointer less.
     index: Index,
     /// What this container's blocks are known by.
@@ -81,7 +81,7 @@ impl Container {
         let (index, root) = (singletons.index().clone(), singletons.root().clone());
         let address = Arc::downgrade(&root);
         let close = CloseOnDrop { root, is_armed: closes_on_drop };
-        Self(OrderingArc::new(Owner { index, address, singletons, close }))
+        Self(OrderingArc::new(Inner { index, address, singletons, close }))
     }
 
     #[inline]

@@ -4,7 +4,7 @@
 //! what a mutex costs. It is held for a few instructions or one allocation at a time, and never
 //! while user code runs.
 //!
-//! 1. `books` belongs to the holder of the lock.
+//! 1. `guarded` belongs to the holder of the lock.
 //! 2. The handles together own one count of the `Arc`. While there is one, neither `contents` nor
 //!    `epoch` changes. With none, both belong to the holder of the lock.
 //! 3. `is_open` changes only under the lock. If it is set there is a handle, and `contents`.
@@ -47,11 +47,11 @@ pub(crate) struct Block<S: Tenant> {
     /// What `Arc::into_raw` gave, since a reference cannot reach the count. Set before it is shared.
     own: Cell<*const Self>,
     epoch: UnsafeCell<u64>,
-    pub(super) books: UnsafeCell<Books<S>>,
+    pub(super) guarded: UnsafeCell<Guarded<S>>,
     contents: UnsafeCell<Option<Contents<S>>>,
 }
 
-pub(super) struct Books<S> {
+pub(super) struct Guarded<S> {
     /// In units of [`HANDLE`], plus [`OPEN`] while `is_open` is set.
     handles: u64,
     /// The newest node that the scope owns. The rest follow through `next`.
@@ -183,25 +183,25 @@ impl<B: ToBlock> Guard<B> {
     }
 
     #[inline(always)]
-    pub(super) fn books(&self) -> &Books<B::State> {
+    pub(super) fn guarded(&self) -> &Guarded<B::State> {
         // SAFETY: (1).
-        self.0.block().books.with(|books| unsafe { &*books })
+        self.0.block().guarded.with(|it| unsafe { &*it })
     }
 
     #[inline(always)]
-    pub(super) fn books_mut(&mut self) -> &mut Books<B::State> {
+    pub(super) fn guarded_mut(&mut self) -> &mut Guarded<B::State> {
         // SAFETY: (1).
-        self.0.block().books.with_mut(|books| unsafe { &mut *books })
+        self.0.block().guarded.with_mut(|it| unsafe { &mut *it })
     }
 
     #[inline(always)]
     pub(crate) fn is_open(&self) -> bool {
-        self.books().handles & OPEN != 0
+        self.guarded().handles & OPEN != 0
     }
 
     /// Whether the block holds no scope.
     pub(crate) fn is_idle(&self) -> bool {
-        self.books().handles == 0
+        self.guarded().handles == 0
     }
 
     /// Counts the scopes that the block has held.
@@ -215,7 +215,7 @@ impl<B: ToBlock> Guard<B> {
     #[inline(always)]
     pub(crate) fn seal(&mut self) {
         self.0.block().is_open.store(false, Ordering::Relaxed);
-        self.books_mut().handles &= !OPEN;
+        self.guarded_mut().handles &= !OPEN;
     }
 
     /// The instance in the slot's cell, if the scope is open.
@@ -246,14 +246,14 @@ impl<B: ToBlock> Deref for Guard<B> {
 
     #[inline(always)]
     fn deref(&self) -> &B::State {
-        &self.books().state
+        &self.guarded().state
     }
 }
 
 impl<B: ToBlock> DerefMut for Guard<B> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut B::State {
-        &mut self.books_mut().state
+        &mut self.guarded_mut().state
     }
 }
 
@@ -262,7 +262,7 @@ impl<S: Tenant> Guard<&Arc<Block<S>>> {
     #[inline]
     pub(crate) fn upgrade(&mut self) -> Option<Handle<S>> {
         self.is_open().then(|| {
-            self.books_mut().handles += HANDLE;
+            self.guarded_mut().handles += HANDLE;
             // SAFETY: `Arc::as_ptr` is never null. By (3), the handles own their count already.
             Handle(unsafe { NonNull::new_unchecked(Arc::as_ptr(self.0).cast_mut()) })
         })
@@ -278,19 +278,19 @@ impl<S: Tenant> Guard<Handle<S>> {
     /// Whether the close has begun, and this handle is all that can reach the instances.
     #[inline(always)]
     pub(crate) fn is_sole(&self) -> bool {
-        self.books().handles == HANDLE
+        self.guarded().handles == HANDLE
     }
 
     /// Whether the scope is open, and this is its only handle.
     #[inline(always)]
     pub(crate) fn is_open_to_one(&self) -> bool {
-        self.books().handles == HANDLE | OPEN
+        self.guarded().handles == HANDLE | OPEN
     }
 
     /// Whether the scope owns no instance.
     #[inline(always)]
     pub(crate) fn is_empty(&self) -> bool {
-        self.books().top.is_none()
+        self.guarded().top.is_none()
     }
 
     /// Ends the scope, and lets `last` use the lock on the idle block.
@@ -303,7 +303,7 @@ impl<S: Tenant> Guard<Handle<S>> {
         last: impl FnOnce(&mut Guard<&Block<S>>) -> R,
     ) -> (Arc<Block<S>>, R) {
         assert!(self.is_sole() && self.is_empty());
-        self.books_mut().handles = 0;
+        self.guarded_mut().handles = 0;
         let pointer = self.0.0.as_ptr();
         mem::forget(self);
         // SAFETY: that was the last handle, so its count and the epoch are ours (2). The new guard
@@ -336,7 +336,7 @@ impl<S: Tenant> Handle<S> {
             owner,
             own: Cell::new(ptr::null()),
             epoch: UnsafeCell::new(0),
-            books: UnsafeCell::new(Books {
+            guarded: UnsafeCell::new(Guarded {
                 handles: HANDLE | u64::from(contents.is_some()),
                 top: None,
                 state,
@@ -362,7 +362,7 @@ impl<S: Tenant> Handle<S> {
             drop(guard);
             return None;
         }
-        guard.books_mut().handles = HANDLE | OPEN;
+        guard.guarded_mut().handles = HANDLE | OPEN;
         block.is_open.store(true, Ordering::Relaxed);
         mem::forget(guard);
         Some(Guard(Self::first(block)))
@@ -396,7 +396,7 @@ impl<S: Tenant> Deref for Handle<S> {
 impl<S: Tenant> Clone for Handle<S> {
     #[inline]
     fn clone(&self) -> Self {
-        Guard::lock(&**self).books_mut().handles += HANDLE;
+        Guard::lock(&**self).guarded_mut().handles += HANDLE;
         Self(self.0)
     }
 }
@@ -405,8 +405,8 @@ impl<S: Tenant> Drop for Handle<S> {
     #[inline]
     fn drop(&mut self) {
         let mut guard = Guard::lock(&**self);
-        if guard.books().handles > HANDLE | OPEN {
-            guard.books_mut().handles -= HANDLE;
+        if guard.guarded().handles > HANDLE | OPEN {
+            guard.guarded_mut().handles -= HANDLE;
             // Others may free the block from this store on, so no reference to it is in use.
             mem::forget(guard);
             // SAFETY: the block lives until the lock is released. Pairs with `Guard::lock`.

@@ -68,7 +68,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     /// The scope's own instances, newest first.
     pub(crate) fn instances(&self) -> impl Iterator<Item = NodeRef<'a>> {
         // SAFETY: (2). The link of a node on the stack does not change.
-        std::iter::successors(self.books().top, |node| unsafe { (*node.as_ptr()).next })
+        std::iter::successors(self.guarded().top, |node| unsafe { (*node.as_ptr()).next })
             .map(|node| NodeRef(node, PhantomData))
     }
 
@@ -142,7 +142,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
     pub(super) unsafe fn push(&mut self, node: NonNull<Header>, cell: &OnceCell) -> NodeRef<'a> {
         // SAFETY: the caller's promise.
         unsafe {
-            (*node.as_ptr()).next = self.books_mut().top.replace(node);
+            (*node.as_ptr()).next = self.guarded_mut().top.replace(node);
             cell.set(node);
         }
         NodeRef(node, PhantomData)

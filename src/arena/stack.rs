@@ -1,6 +1,6 @@
 //! A closing scope's instances, newest first.
 //!
-//! 1. With the scope's only handle, the stack has taken its nodes from the books,
+//! 1. With the scope's only handle, the stack has taken its nodes from the block,
 //!    so it may release them. Without, they stay there for the last handle, and it only reads.
 
 use super::block::{Block, Guard, Handle, Tenant};
@@ -30,8 +30,8 @@ impl<S: Tenant> Guard<Handle<S>> {
     pub(crate) fn into_stack(mut self) -> Stack<S> {
         let is_sole = self.is_sole();
         let (top, bias) = match is_sole {
-            true => (self.books_mut().top.take(), self.0.id),
-            false => (self.books().top, CLOSING),
+            true => (self.guarded_mut().top.take(), self.0.id),
+            false => (self.guarded().top, CLOSING),
         };
         Stack { handle: ManuallyDrop::new(self.unlock()), top, bias }
     }
@@ -72,7 +72,7 @@ impl<S: Tenant> Stack<S> {
     pub(crate) fn into_guard(self) -> Guard<Handle<S>> {
         let mut guard = Guard::lock(ManuallyDrop::into_inner(self.handle));
         if self.bias != CLOSING {
-            guard.books_mut().top = self.top;
+            guard.guarded_mut().top = self.top;
         }
         guard
     }

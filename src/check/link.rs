@@ -30,6 +30,8 @@ pub(crate) enum Fetch {
     Nothing,
     /// Nothing either, since the arena reads it from a cell.
     FromCell,
+    /// Likewise for a trait object, which the arena casts from the cell of its service.
+    Cast,
     Share,
     /// Shares it, if the scope has the input that it is or wraps.
     OptionalInput,

@@ -1,6 +1,6 @@
 //! The linked parameters of functions given to `invoke`, kept by the type of their parameters.
 
-use super::{Plan, Route, Slot};
+use super::{Plan, Slot};
 use crate::arena::{Marker, Signature, Table, hash};
 use crate::check::{Edge, Fetch, Wire, edges};
 use crate::key::SlotId;
@@ -47,12 +47,16 @@ impl Plan {
         marker: &Marker,
         mut wires: Vec<Wire>,
     ) -> &Function {
-        wires.iter_mut().for_each(|wire| self.note_fetch(wire));
+        for wire in &mut wires {
+            self.note_fetch(wire);
+            // A function is no dependent that an override could find, so it leaves a mark in the
+            // trait object's own cell.
+            if let Wire::Service(Edge { fetch: fetch @ Fetch::Cast, .. }) = wire {
+                *fetch = Fetch::FromCell;
+            }
+        }
         let mut sources = Vec::new();
-        // A trait object is read from its own cell, which an override may have filled.
-        let route =
-            |edge: Edge| if edge.fetch == Fetch::FromCell { Route::Cell } else { Route::Given };
-        self.sources(&wires, route, &mut sources);
+        self.add_sources(&wires, &mut sources);
         let first = |is_it: fn(&Slot) -> bool| {
             edges(&wires).map(|edge| edge.0).find(|&id| is_it(self.slot(id)))
         };

@@ -6,7 +6,6 @@ mod routes;
 
 pub(crate) use functions::Function;
 pub(crate) use program::{Visit, Walk};
-pub(crate) use routes::Route;
 
 use crate::arena::{Index, Table};
 use crate::check::{Checked, Dependents, Directory, Effective, Wire, Wiring, edges};
@@ -133,7 +132,7 @@ impl Plan {
         plan.list_receivers();
         plan.note_fetches();
         let steps = plan.slots.iter_mut().map(routes::step).collect();
-        let table = Table::new(steps, |slot, list| plan.add_sources(slot, list));
+        let table = Table::new(steps, |slot, list| plan.add_sources(plan.wires(slot), list));
         let index = Index::new(table, plan.directory.unnamed());
         (plan, index)
     }

@@ -3,7 +3,7 @@
 //! A [`Walk`] finds it one slot at a time. A program is a whole walk written down, once, as if
 //! nothing were built yet.
 
-use super::{Plan, Route, Storage};
+use super::{Plan, Storage};
 use crate::check::Edge;
 use crate::key::SlotId;
 use std::collections::HashSet;
@@ -93,10 +93,7 @@ impl Plan {
                 is_fixed &= input == edge.slot;
                 Visit::Skip
             }
-            None => match self.route(edge) {
-                Route::View(service) => visit(service),
-                _ => visit(edge.slot),
-            },
+            None => visit(self.built_for(edge)),
         }) {
             program.push(slot);
             walk.pop();

@@ -5,16 +5,6 @@ use crate::arena::{Place, Source, Step};
 use crate::check::{Edge, Fetch, Wire};
 use crate::key::{How, SlotId};
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Route {
-    /// From the service's cell.
-    Cell,
-    /// A trait object: cast from the cell of this service, with no cell or step of its own.
-    View(SlotId),
-    /// Whoever runs the constructor makes or finds the node first.
-    Given,
-}
-
 /// Moves the slot's constructor into a step.
 #[inline(always)]
 pub(super) fn step(slot: &mut Slot) -> Step {
@@ -38,20 +28,9 @@ pub(super) fn step(slot: &mut Slot) -> Step {
 }
 
 impl Plan {
-    #[inline]
-    pub(crate) fn route(&self, edge: Edge) -> Route {
-        let target = self.slot(edge.slot);
-        let is_plain = matches!(edge.how, How::Share | How::Arc | How::Clone);
-        if !is_plain || !target.has_cell() || self.optional_input(edge).is_some() {
-            return Route::Given;
-        }
-        // A shared interface is looked for in the ancestors, one of which may have overridden it.
-        let is_own = !target.is_singleton() && !target.is_shared();
-        let is_view = edge.is_wide && target.entry.view.is_some() && is_own;
-        match target.entry.inner {
-            Some(service) if is_view && self.slot(service).has_cell() => Route::View(service),
-            _ => Route::Cell,
-        }
+    /// The slot that a scope builds for this dependency.
+    pub(super) fn built_for(&self, edge: Edge) -> SlotId {
+        self.slot(edge.slot).entry.inner.filter(|_| edge.fetch == Fetch::Cast).unwrap_or(edge.slot)
     }
 
     /// The input whose absence makes this dependency `None`.
@@ -62,34 +41,32 @@ impl Plan {
 
     pub(super) fn note_fetch(&self, wire: &mut Wire) {
         let Wire::Service(edge) = wire else { return };
+        let target = self.slot(edge.slot);
+        // A shared interface is looked for in the ancestors, one of which may have overridden it.
+        let is_own = !target.is_singleton() && !target.is_shared();
+        let service = target.entry.inner.filter(|_| edge.is_wide && target.entry.view.is_some());
         edge.fetch = match edge.how {
             How::Order => Fetch::Nothing,
             how if !how.is_eager() => Fetch::Defer,
-            _ if self.slot(edge.slot).storage == Storage::Transient => Fetch::Make,
+            _ if target.storage == Storage::Transient => Fetch::Make,
             _ if self.optional_input(*edge).is_some() => Fetch::OptionalInput,
-            _ if self.route(*edge) == Route::Given => Fetch::Share,
-            _ => Fetch::FromCell,
+            How::Share | How::Arc | How::Clone if target.has_cell() => match service {
+                Some(service) if is_own && self.slot(service).has_cell() => Fetch::Cast,
+                _ => Fetch::FromCell,
+            },
+            _ => Fetch::Share,
         };
     }
 
-    pub(super) fn add_sources(&self, slot: SlotId, list: &mut Vec<Source>) {
-        self.sources(self.wires(slot), |edge| self.route(edge), list);
-    }
-
-    pub(super) fn sources(
-        &self,
-        wires: &[Wire],
-        route: impl Fn(Edge) -> Route,
-        list: &mut Vec<Source>,
-    ) {
+    pub(super) fn add_sources(&self, wires: &[Wire], list: &mut Vec<Source>) {
         for (position, &wire) in wires.iter().enumerate() {
             let source = match wire {
                 Wire::Service(Edge { how: How::Argument | How::Order, .. }) => continue,
-                Wire::Service(edge) => match (route(edge), &self.slot(edge.slot).entry.view) {
-                    (Route::View(service), Some(view)) => {
-                        Source::View(edge.slot, service, view.0.into())
+                Wire::Service(edge) => match (edge.fetch, &self.slot(edge.slot).entry.view) {
+                    (Fetch::Cast, Some(view)) => {
+                        Source::View(edge.slot, self.built_for(edge), view.0.into())
                     }
-                    (Route::Cell, _) => Source::Cell(edge.slot),
+                    (Fetch::FromCell, _) => Source::Cell(edge.slot),
                     _ => Source::Given,
                 },
                 Wire::Absent => Source::Absent,

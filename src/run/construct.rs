@@ -142,7 +142,8 @@ fn give(
         *next_wire += 1;
         match *wire {
             Wire::Service(Edge { fetch: Fetch::Nothing, .. }) => {}
-            Wire::Service(Edge { fetch: Fetch::FromCell, .. }) if site.scope.is_some() => {}
+            Wire::Service(Edge { fetch: Fetch::FromCell | Fetch::Cast, .. })
+                if site.scope.is_some() => {}
             Wire::Service(Edge { fetch: Fetch::Make, slot, .. }) => return Ok(Some(slot)),
             Wire::Service(edge) if edge.fetch != Fetch::Defer => {
                 if edge.fetch == Fetch::OptionalInput && inherit::has_optional(site, edge) {

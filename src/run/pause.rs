@@ -18,7 +18,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::task::{Poll, Wake, Waker};
 
-type Made = std::thread::Result<Result<Fresh, ResolveError>>;
+type Ended = std::thread::Result<Result<Fresh, ResolveError>>;
 
 /// Leaves a job in the ledger, and returns the ticket to it. The job keeps its claim.
 #[cfg_attr(not(debug_assertions), inline(always))]
@@ -84,7 +84,7 @@ pub(super) fn cancel(site: Site<'_>, ticket: usize) {
 
 /// `None` if it has to wait.
 #[inline(never)]
-fn poll(site: Site<'_>, job: &mut Job, waker: Option<&Waker>) -> Option<Made> {
+fn poll(site: Site<'_>, job: &mut Job, waker: Option<&Waker>) -> Option<Ended> {
     let entry = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
     let advance = || catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, waker)));
     match trail::enter(site.singletons, entry, advance) {
@@ -98,7 +98,7 @@ fn poll(site: Site<'_>, job: &mut Job, waker: Option<&Waker>) -> Option<Made> {
 fn end<R>(
     site: Site<'_>,
     mut job: Job,
-    made: Option<Made>,
+    made: Option<Ended>,
     settle: impl FnOnce(&mut Ledger, JobOutcome) -> R,
 ) -> R {
     let (slot, _pin) = (job.slot, job.scratch.used_mut().and_then(|lists| lists.pin.take()));

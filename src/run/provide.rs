@@ -3,10 +3,10 @@
 use super::claim::Locked;
 use super::errors;
 use crate::arena::{Fresh, Guard, Node, Pack, Shape, Tenure};
-use crate::check::Wire;
+use crate::check::{Fetch, Wire};
 use crate::error::{ResolveError, ResolveErrorKind as Kind};
 use crate::key::SlotId;
-use crate::plan::{Plan, Route, Storage};
+use crate::plan::{Plan, Storage};
 use crate::register::Role;
 use crate::state::{ScopeCells, ScopeHandle, Site};
 
@@ -131,7 +131,7 @@ pub(crate) fn override_with(site: Site<'_>, slot: SlotId, value: Node) -> Result
     // A trait object that was cast on its wire has left no mark in its own cell.
     let has_cast = |id: SlotId| {
         let mut edges = plan.wires(id).iter().filter_map(Wire::edge);
-        edges.any(|edge| edge.slot == slot && matches!(plan.route(edge), Route::View(_)))
+        edges.any(|edge| edge.slot == slot && edge.fetch == Fetch::Cast)
     };
     let is_inherited = plan.slot(slot).entry.role != Role::Input && guard.is_filled(slot);
     let mut dependents = plan.dependents.of(slot).iter().filter(|(_, how)| how.is_eager());

@@ -24,7 +24,7 @@ pub(super) struct Run {
     pub(super) done: usize,
     /// The slot whose job has had to wait, and the ticket to that job.
     pub(super) paused: Option<(SlotId, usize)>,
-    rare: ManuallyDrop<Option<Box<Rare>>>,
+    detour: ManuallyDrop<Option<Box<Detour>>>,
 }
 
 /// Where following a program has led.
@@ -50,7 +50,7 @@ pub(super) enum Next<'a> {
 type Polled = Poll<Result<Option<Node>, ResolveError>>;
 
 #[derive(Default)]
-struct Rare {
+struct Detour {
     /// Stands in for the program, which assumes that singletons are built and nothing is overridden.
     walk: Option<Walk>,
     wait: Option<cycles::Listed>,
@@ -61,13 +61,13 @@ struct Rare {
 impl Run {
     #[inline(always)]
     pub(super) fn new(asked: SlotId, wants_share: bool) -> Self {
-        Self { asked, wants_share, at: 0, done: 0, paused: None, rare: ManuallyDrop::new(None) }
+        Self { asked, wants_share, at: 0, done: 0, paused: None, detour: ManuallyDrop::new(None) }
     }
 
     /// Whether a poll can be just one call of [`follow`](Self::follow).
     #[inline(always)]
     pub(super) fn is_ordinary(&self) -> bool {
-        self.rare.is_none() && !trail::is_constructing()
+        self.detour.is_none() && !trail::is_constructing()
     }
 
     /// Goes on from `next`, which is [`Next::Again`] for a poll that has done nothing so far.
@@ -77,10 +77,10 @@ impl Run {
         mut next: Next<'a>,
         waker: Option<&Waker>,
     ) -> Polled {
-        if let Some(rare) = &mut *self.rare {
-            rare.wait = None;
+        if let Some(detour) = &mut *self.detour {
+            detour.wait = None;
             // What was started there is seen through, even if this scope has closed meanwhile.
-            if let Some(slot) = rare.outermost.as_ref().map(|(_, run)| run.asked) {
+            if let Some(slot) = detour.outermost.as_ref().map(|(_, run)| run.asked) {
                 ready!(self.build_in_outermost(site, slot, waker))?;
             }
         }
@@ -125,7 +125,7 @@ impl Run {
 
     #[inline(always)]
     pub(super) fn has_leftovers(&self) -> bool {
-        self.paused.is_some() | self.rare.is_some()
+        self.paused.is_some() | self.detour.is_some()
     }
 
     /// Cancels the constructor that this run has started, if it is still waiting.
@@ -134,7 +134,7 @@ impl Run {
         if let Some((slot, ticket)) = self.paused.take() {
             pause::cancel(site.builder_of(slot), ticket);
         }
-        if let Some((scope, mut run)) = self.rare.take().and_then(|rare| rare.outermost)
+        if let Some((scope, mut run)) = self.detour.take().and_then(|detour| detour.outermost)
             && let Some(site) = Site::even_if_closing(&scope)
         {
             run.cancel(site);
@@ -143,7 +143,7 @@ impl Run {
 
     #[inline]
     fn is_walking(&self) -> bool {
-        self.rare.as_ref().is_some_and(|rare| rare.walk.is_some())
+        self.detour.as_ref().is_some_and(|detour| detour.walk.is_some())
     }
 
     #[cold]
@@ -158,8 +158,8 @@ impl Run {
             Fetch::OptionalInput if !inherit::has_optional(site, edge) => Visit::Skip,
             _ => visit(edge.slot),
         };
-        let rare = self.rare.get_or_insert_default();
-        let walk = rare.walk.get_or_insert_with(|| Walk::new(visit(self.asked)));
+        let detour = self.detour.get_or_insert_default();
+        let walk = detour.walk.get_or_insert_with(|| Walk::new(visit(self.asked)));
         while let Some(slot) = walk.next(plan, follow) {
             if !inherit::is_at_hand(site, slot) {
                 return site
@@ -197,7 +197,7 @@ impl Run {
             Claim::Closed => Poll::Ready(Err(errors::closed(plan, asked))),
             Claim::Busy => {
                 drop(job);
-                let wait = &mut self.rare.get_or_insert_default().wait;
+                let wait = &mut self.detour.get_or_insert_default().wait;
                 pause::wait_for(builder, (asked, id), waker, wait).map_ok(|()| None)
             }
         }
@@ -218,7 +218,7 @@ impl Run {
                 if trail::is_constructing() {
                     // A waiter may poll the job on another thread, where no trail shows who asked.
                     let wait = cycles::list(site.builder_of(slot), self.asked, slot)?;
-                    self.rare.get_or_insert_default().wait = wait;
+                    self.detour.get_or_insert_default().wait = wait;
                 }
                 Poll::Pending
             }
@@ -233,7 +233,7 @@ impl Run {
         waker: Option<&Waker>,
     ) -> Poll<Result<(), ResolveError>> {
         let closed = || errors::closed(site.plan(), self.asked);
-        let outermost = &mut self.rare.get_or_insert_default().outermost;
+        let outermost = &mut self.detour.get_or_insert_default().outermost;
         let (scope, run) = match outermost {
             Some(running) => running,
             None => {

@@ -22,7 +22,7 @@ pub(crate) use deferred::{Deferred, recognize_supplied};
 pub(crate) use frame::{Awaiting, Frame, Instances, Progress, SingletonStack};
 pub(crate) use job::{Job, Lists, Scratch};
 pub(crate) use ledger::{Ledger, Owner, Phase, Wakeups};
-pub(crate) use paused::{Outcome as JobOutcome, Paused};
+pub(crate) use paused::{JobOutcome, Paused};
 pub(crate) use pool::{open_scope, open_spare};
 pub(crate) use root::{Closers, Root};
 pub(crate) use scope::{

@@ -7,7 +7,7 @@ use crate::error::{ResolveError, contain};
 use std::mem;
 
 /// A share if the service is a transient, or else nothing, since it is in its cell. Or a panic.
-pub(crate) type Outcome = std::thread::Result<Result<Option<Node>, ResolveError>>;
+pub(crate) type JobOutcome = std::thread::Result<Result<Option<Node>, ResolveError>>;
 
 /// Drop one outside the lock.
 pub(crate) enum Paused {
@@ -22,7 +22,7 @@ pub(crate) struct SharedJob {
     /// `None` while someone polls it, and after its end.
     pub(crate) job: Option<Job>,
     /// Left for the first caller.
-    pub(crate) outcome: Option<Outcome>,
+    pub(crate) outcome: Option<JobOutcome>,
     /// The signal's count of wakes before the last poll.
     pub(crate) polled_at: Option<u64>,
     /// The first caller has gone while someone else was polling.

@@ -1,5 +1,6 @@
 //! The container's behaviour, seen through its public API.
 
+mod arc_reuse;
 mod auto_traits;
 mod basics;
 mod by_name;
