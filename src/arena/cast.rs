@@ -1,6 +1,7 @@
 //! A trait object as a view of its service, with no node of its own.
 
-use super::node::{NodeRef, Shape};
+use super::node::NodeRef;
+use super::shape::Shape;
 use std::mem;
 use std::ptr::NonNull;
 use std::sync::Arc;

@@ -6,10 +6,11 @@
 //!    `UNREAD`. If its home is that block too, it is the room of that cell.
 
 use super::node::{
-    self, DropFn, ELSEWHERE, FREE, Header, INLINE, Node, NodeRef, SHARE, Shape, UNBIASED, drop_of,
+    self, DropFn, ELSEWHERE, FREE, Header, INLINE, Node, NodeRef, SHARE, UNBIASED, drop_of,
 };
 use super::pack::Pack;
 use super::room::{Extent, Home, Room};
+use super::shape::Shape;
 use crate::key::SlotId;
 use crate::sync::{AtomicU64, Ordering};
 use std::mem::{self, ManuallyDrop};

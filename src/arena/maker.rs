@@ -6,11 +6,12 @@
 //! 3. In a table, its wires were checked against its recipe and that table's cells, and live as long.
 
 use super::fresh::{Fresh, point_to};
-use super::node::{DropFn, Header, Shape};
+use super::node::{DropFn, Header};
 use super::operands::Operand;
 use super::pack::Pack;
 use super::recipe::{PollFn, Recipe, RunFn};
 use super::room::{Extent, Room};
+use super::shape::Shape;
 use super::take::Wants;
 use super::wires::Wire;
 use crate::error::{BoxError, contain};

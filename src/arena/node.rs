@@ -13,14 +13,15 @@
 //! 6. Once a node is shared, only its counts, `bias` and `next` change. `next` is its owner's.
 //! 7. A `NodeRef<'a>` points to a node that stays alive for `'a`.
 
-use super::pointers::Dep;
+use super::drops::{destroy_unshared, dropping_at_once};
 use super::room::{Home, Room};
-use crate::key::{Key, SlotId};
+use super::shape::Shape;
+use crate::key::SlotId;
 use crate::sync::{AtomicU64, Ordering, UnsafeCell, per_thread};
-use std::any::{TypeId, type_name};
+use std::any::TypeId;
 use std::cell::Cell;
 use std::marker::PhantomData;
-use std::mem::{self, MaybeUninit, offset_of};
+use std::mem::{self, MaybeUninit};
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
@@ -34,16 +35,10 @@ const NOT_RELEASING: u64 = u64::MAX;
 pub(super) const CLOSING: u64 = u64::MAX - 1;
 pub(super) const INLINE: *const u8 = ptr::null();
 pub(super) const ELSEWHERE: *const u8 = ptr::without_provenance(1);
-/// Nested drops beyond this depth are queued, so a long chain cannot overflow the stack.
-const MAX_DROP_DEPTH: u32 = 32;
 
 per_thread! {
     /// The id of the block whose instances this thread is releasing.
     static RELEASING: Cell<u64> = Cell::new(NOT_RELEASING);
-}
-
-per_thread! {
-    static DROPS: Drops = Drops { depth: Cell::new(0), queued: Cell::new(None) };
 }
 
 /// While this lives, [`RELEASING`] is what it was given.
@@ -74,61 +69,6 @@ pub(crate) fn while_closing<R>(work: impl FnOnce() -> R) -> R {
     // SAFETY: that is no block's id.
     let _closing = unsafe { Releasing::enter(CLOSING) };
     dropping_at_once(work)
-}
-
-/// Sets the caller's nested drops aside, so that `work` can catch the panics of its own.
-pub(crate) fn dropping_at_once<R>(work: impl FnOnce() -> R) -> R {
-    struct Outer(Option<(u32, Option<NonNull<Header>>)>);
-
-    impl Drop for Outer {
-        fn drop(&mut self) {
-            if let Some((depth, queued)) = self.0 {
-                let _ = DROPS.try_with(|drops| (drops.depth.set(depth), drops.queued.set(queued)));
-            }
-        }
-    }
-    let _outer = Outer(DROPS.try_with(|drops| (drops.depth.take(), drops.queued.take())).ok());
-    work()
-}
-
-/// A service's type, as a constant.
-#[allow(missing_debug_implementations)]
-pub struct Shape {
-    id: TypeId,
-    arc_id: TypeId,
-    dep_id: TypeId,
-    /// Where a `Dep<T>` has its owner and its value. Its layout is not part of the public API.
-    pub(super) dep_offsets: (u8, u8),
-    name: fn() -> &'static str,
-}
-
-impl Shape {
-    #[inline(always)]
-    pub(crate) const fn of<T: ?Sized + 'static>() -> &'static Self {
-        const {
-            &Self {
-                id: TypeId::of::<T>(),
-                arc_id: TypeId::of::<Arc<T>>(),
-                dep_id: TypeId::of::<Dep<T>>(),
-                dep_offsets: (offset_of!(Dep<T>, owner) as u8, offset_of!(Dep<T>, value) as u8),
-                name: type_name::<T>,
-            }
-        }
-    }
-
-    #[inline]
-    pub(crate) fn id(&self) -> TypeId {
-        self.id
-    }
-
-    /// The ids of `Arc<T>` and `Dep<T>`.
-    pub(crate) fn pointer_ids(&self) -> (TypeId, TypeId) {
-        (self.arc_id, self.dep_id)
-    }
-
-    pub(crate) fn key(&self, name: Option<&str>) -> Key {
-        Key { type_id: self.id, type_name: (self.name)(), name: name.map(Into::into) }
-    }
 }
 
 /// A thin or a wide pointer.
@@ -275,7 +215,7 @@ impl<'a> NodeRef<'a> {
 
     #[inline]
     pub(crate) fn is<T: ?Sized + 'static>(self) -> bool {
-        self.shape().id == TypeId::of::<T>()
+        self.shape().id() == TypeId::of::<T>()
     }
 
     /// # Panics
@@ -305,7 +245,7 @@ impl<'a> NodeRef<'a> {
         // SAFETY: (2), (7).
         unsafe {
             let arc = (*self.0.as_ptr()).arc;
-            let is_match = arc > ELSEWHERE && self.shape().arc_id == TypeId::of::<P>();
+            let is_match = arc > ELSEWHERE && self.shape().pointer_ids().0 == TypeId::of::<P>();
             is_match.then(|| &*arc.cast::<P>())
         }
     }
@@ -345,16 +285,6 @@ unsafe fn drop_shared(node: NonNull<Header>) {
         // Pairs with itself, `has_shares`, `disown` and `into_value`: every use precedes the end.
         if (*node.as_ptr()).shared_count.fetch_sub(SHARE, Ordering::AcqRel) == SHARE | FREE {
             destroy_unshared(node);
-        }
-    }
-}
-
-#[inline(never)]
-unsafe fn destroy_unshared(node: NonNull<Header>) {
-    // SAFETY: the caller dropped the last share.
-    unsafe {
-        if DROPS.try_with(|drops| drops.destroy(node)).is_err() {
-            destroy(node);
         }
     }
 }
@@ -401,47 +331,5 @@ pub(super) unsafe fn disown(node: NonNull<Header>) {
         if before.wrapping_add(change) == FREE {
             destroy(node);
         }
-    }
-}
-
-struct Drops {
-    depth: Cell<u32>,
-    queued: Cell<Option<NonNull<Header>>>,
-}
-
-impl Drops {
-    #[inline]
-    unsafe fn destroy(&self, node: NonNull<Header>) {
-        let depth = self.depth.get();
-        // SAFETY: the caller dropped the last share, so the node and its link are ours.
-        unsafe {
-            if depth >= MAX_DROP_DEPTH {
-                (*node.as_ptr()).next = self.queued.replace(Some(node));
-                return;
-            }
-            self.depth.set(depth + 1);
-            let _level = Level(self, depth);
-            destroy(node);
-        }
-    }
-}
-
-/// Leaves one level of nested drops, also on a panic. The outermost works off the queue.
-struct Level<'a>(&'a Drops, u32);
-
-impl Drop for Level<'_> {
-    #[inline]
-    fn drop(&mut self) {
-        let Self(drops, depth) = *self;
-        while let (0, Some(node)) = (depth, drops.queued.get()) {
-            let rest = Level(drops, 0);
-            // SAFETY: queued nodes have no shares left.
-            unsafe {
-                drops.queued.set((*node.as_ptr()).next);
-                destroy(node);
-            }
-            mem::forget(rest);
-        }
-        drops.depth.set(depth);
     }
 }

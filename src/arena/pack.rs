@@ -1,8 +1,9 @@
 //! The forms that a new instance can be put in: an `Arc`, or what a pointer points to.
 
-use super::node::{DropFn, ELSEWHERE, Header, Shape, View, drop_of, erase};
+use super::node::{DropFn, ELSEWHERE, Header, View, drop_of, erase};
 use super::pointers::Dep;
 use super::room::Extent;
+use super::shape::Shape;
 use super::spares;
 use std::any::TypeId;
 use std::ptr::{self, NonNull};

@@ -5,13 +5,14 @@
 //! 3. A step's `cell` is the offset of one of `cells`. Apart from [`EMPTY`], no two share one.
 
 use super::maker::{Call, Maker};
-use super::node::{Node, Shape, UNBIASED};
+use super::node::{Node, UNBIASED};
 use super::once_cell::OnceCell;
 use super::operands::Operand;
 use super::pack::Pack;
 use super::program::Program;
 use super::recipe::Recipe;
 use super::room::{Home, Room};
+use super::shape::Shape;
 use super::take::Wants;
 use super::wires::{self, Checker, Source, Wire};
 use crate::key::SlotId;

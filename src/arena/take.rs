@@ -5,9 +5,10 @@
 #![allow(missing_debug_implementations)]
 
 use super::fresh::NotOwned;
-use super::node::{Node, Shape};
+use super::node::Node;
 use super::operands::{Operand, Operands};
 use super::pointers::Dep;
+use super::shape::Shape;
 use super::wires::{Source, Wire};
 use crate::error::BoxError;
 use crate::key::How;

@@ -11,9 +11,10 @@
 //!    says. It is tagged only if the wire has a cast, or no count.
 
 use super::cast::Cast;
-use super::node::{Node, SHARE, Shape};
+use super::node::{Node, SHARE};
 use super::once_cell::CellArray;
 use super::operands::{GIVEN, Operand};
+use super::shape::Shape;
 use super::table::EMPTY;
 use super::take::Wants;
 use crate::key::{How, SlotId};

@@ -2,6 +2,7 @@
 
 mod alarm;
 mod begin;
+mod deadline;
 mod dispose;
 mod driver;
 mod finish;

@@ -14,10 +14,11 @@ mod invoke;
 mod pause;
 mod provide;
 mod steps;
+mod wait;
 mod warm_up;
 
 pub(crate) use find::{Found, build, create, find, find_async, lookup, share};
 pub(crate) use invoke::Invocation;
-pub(crate) use pause::assist_all;
 pub(crate) use provide::{Given, override_with, provide, provide_unnamed, receiver};
+pub(crate) use wait::assist_all;
 pub(crate) use warm_up::{build_all, build_all_async};

@@ -1,7 +1,7 @@
 //! The loop: take the next slot of the program, and see that it is built.
 
 use super::claim::{self, Claim};
-use super::{construct, cycles, errors, inherit, pause};
+use super::{construct, cycles, errors, inherit, pause, wait};
 use crate::arena::{Node, NodeRef, Step, trail};
 use crate::check::{Edge, Fetch};
 use crate::error::ResolveError;
@@ -197,8 +197,8 @@ impl Run {
             Claim::Closed => Poll::Ready(Err(errors::closed(plan, asked))),
             Claim::Busy => {
                 drop(job);
-                let wait = &mut self.detour.get_or_insert_default().wait;
-                pause::wait_for(builder, (asked, id), waker, wait).map_ok(|()| None)
+                let listed = &mut self.detour.get_or_insert_default().wait;
+                wait::wait_for(builder, (asked, id), waker, listed).map_ok(|()| None)
             }
         }
     }

@@ -8,7 +8,7 @@ mod requests;
 use crate::account::{Account, metered};
 use requests::graph::with_dep::Handler;
 use requests::graph::{inspect, run_checked};
-use requests::{by_hand, injected};
+use requests::injected;
 
 const WARM_UP: u64 = 3;
 const MEASURED: usize = 100;
