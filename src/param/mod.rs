@@ -25,7 +25,7 @@ use std::sync::Arc;
 /// | Parameter | Receives |
 /// |---|---|
 /// | [`Dep<T>`] | a share of the service |
-/// | `Arc<T>` | the same, at the cost of an allocation per instance |
+/// | `Arc<T>` | the same, at the cost of atomic counts |
 /// | [`Owned<T>`] | a transient by value |
 /// | [`Lazy<T>`](crate::Lazy) | the service, on first use |
 /// | [`Factory<T>`](crate::Factory) | a maker of transients |

@@ -56,14 +56,20 @@ pub(super) fn advance(
     Poll::Ready(Err(errors::constructor_failed(site.plan(), (job.asked, job.making()), error)))
 }
 
-/// Makes a transient that needs no claim. The dependencies that have cells are built already.
+/// The whole job for a slot that is not async.
+#[inline(never)]
+pub(super) fn complete(site: Site<'_>, slot: SlotId, asked: SlotId) -> Result<Fresh, ResolveError> {
+    match advance(site, &mut Job::new(slot, asked), None) {
+        Poll::Ready(made) => made,
+        Poll::Pending => unreachable!("with no waker, nothing is polled"),
+    }
+}
+
+/// Makes a transient that needs no claim.
 #[inline(always)]
 pub(super) fn make(site: Site<'_>, slot: SlotId, asked: SlotId) -> Result<Node, ResolveError> {
-    let make = || advance(site, &mut Job::new(slot, asked), None);
-    match trail::enter(site.singletons, (0, asked, &Cell::new(slot)), make) {
-        Poll::Ready(made) => Ok(made?.into_node(slot)),
-        Poll::Pending => unreachable!("an async constructor needs a claim"),
-    }
+    let entry = (0, asked, &Cell::new(slot));
+    Ok(trail::enter(site.singletons, entry, || complete(site, slot, asked))?.into_node(slot))
 }
 
 #[inline(always)]

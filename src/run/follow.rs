@@ -10,7 +10,9 @@ use crate::arena::{Guard, Stop, trail};
 use crate::key::SlotId;
 use crate::state::{Job, ScopeCells, Site};
 use std::cell::Cell;
+use std::convert::Infallible;
 use std::mem;
+use std::ops::ControlFlow::{self, Break, Continue};
 use std::task::{Poll, Waker};
 
 /// In place of a slot: the turn has claimed no cell.
@@ -38,11 +40,8 @@ impl Drop for Turn<'_> {
     }
 }
 
-/// A turn follows the program with the lock, and advances a job without it.
-enum Holding<'a> {
-    Lock(Locked<'a>),
-    Job(Job),
-}
+/// How a turn has ended: with an answer, or with a job that has to wait.
+type Ended<'a> = Result<Next<'a>, Job>;
 
 impl Run {
     #[inline(never)]
@@ -74,80 +73,62 @@ impl Run {
         let (site, asked, building) = (Site::from(cells), self.asked, &Cell::new(NO_CELL));
         let span = |slot| construct::span(site.plan(), slot);
         let turn = Turn { cells, building };
-        let ended = trail::enter(
+        let Break(ended): ControlFlow<Ended<'a>, Infallible> = trail::enter(
             cells.context(),
             (cells.address(), asked, building),
             #[inline(always)]
             || {
-                let mut holding = match self.paused.take() {
+                match self.paused.take() {
                     // The job has kept the claim of the turn that began it.
                     Some((slot, ticket)) => {
                         building.set(slot);
                         let paused = guard.ledger.take_if_alone(ticket);
                         drop(guard);
-                        Holding::Job(paused.expect("nobody else has looked").0)
+                        let job = paused.expect("nobody else has looked").0;
+                        guard = work(cells, job, waker)?;
                     }
-                    None => {
-                        guard.ledger.claims += 1;
-                        Holding::Lock(guard)
-                    }
-                };
+                    None => guard.ledger.claims += 1,
+                }
                 loop {
-                    let guard = match holding {
-                        Holding::Lock(guard) => guard,
-                        Holding::Job(mut job) => {
-                            let fresh = match construct::advance(site, &mut job, waker) {
-                                Poll::Ready(Ok(fresh)) => fresh,
-                                Poll::Ready(Err(error)) => return Ok(Next::Failed(error)),
-                                Poll::Pending => return Err(job),
-                            };
-                            drop(job);
-                            let mut guard = Guard::lock(cells);
-                            guard.publish(fresh);
-                            if guard.ledger.is_watched {
-                                return Ok(Next::Again);
-                            }
-                            guard
-                        }
-                    };
-                    holding = match cursor.follow(guard, (building, waker.is_some()), span) {
+                    guard = match cursor.follow(guard, (building, waker.is_some()), span) {
                         Stop::Done(mut guard, Some(node)) if !guard.ledger.is_watched => {
                             guard.ledger.claims -= 1;
-                            return Ok(match self.wants_share {
+                            return Break(Ok(match self.wants_share {
                                 true => Next::Shared(guard.share(node)),
                                 false => Next::Kept(node),
-                            });
+                            }));
                         }
-                        Stop::Done(..) => return Ok(Next::Done),
+                        Stop::Done(..) => return Break(Ok(Next::Done)),
                         Stop::Started(started, span) => {
                             self.done = cursor.done();
                             let mut job = Job::new(building.get(), asked);
                             (*job.started, job.span) = (Some(started), span);
-                            Holding::Job(job)
+                            work(cells, job, waker)?
                         }
                         Stop::At(mut guard, slot) => {
                             self.done = cursor.done();
                             if claim::take_in_turn(&mut guard, slot, waker.is_some()) {
                                 building.set(slot);
-                                Holding::Job(Job::new(slot, asked))
+                                drop(guard);
+                                work(cells, Job::new(slot, asked), waker)?
                             } else if inherit::borrow(&mut guard, slot) {
-                                Holding::Lock(guard)
+                                guard
                             } else {
                                 self.at = slot;
-                                return Ok(Next::At);
+                                return Break(Ok(Next::At));
                             }
                         }
                         Stop::Watched => {
                             self.done = cursor.done();
-                            return Ok(Next::Again);
+                            return Break(Ok(Next::Again));
                         }
                         Stop::Failed(error) => {
-                            let slots = (asked, building.get());
-                            return Ok(Next::Failed(errors::constructor_failed(
+                            let error = errors::constructor_failed(
                                 site.plan(),
-                                slots,
+                                (asked, building.get()),
                                 error,
-                            )));
+                            );
+                            return Break(Ok(Next::Failed(error)));
                         }
                     };
                 }
@@ -166,4 +147,26 @@ impl Run {
         }
         next
     }
+}
+
+/// Advances a job and publishes what it makes. The turn goes on with that lock.
+#[cfg_attr(not(debug_assertions), inline(always))]
+fn work<'a>(
+    cells: ScopeCells<'a>,
+    mut job: Job,
+    waker: Option<&Waker>,
+) -> ControlFlow<Ended<'a>, Locked<'a>> {
+    let made = match waker {
+        Some(_) => construct::advance(cells.into(), &mut job, waker),
+        None => Poll::Ready(construct::complete(cells.into(), job.slot, job.asked)),
+    };
+    let fresh = match made {
+        Poll::Ready(Ok(fresh)) => fresh,
+        Poll::Ready(Err(error)) => return Break(Ok(Next::Failed(error))),
+        Poll::Pending => return Break(Err(job)),
+    };
+    drop(job);
+    let mut guard = Guard::lock(cells);
+    guard.publish(fresh);
+    if guard.ledger.is_watched { Break(Ok(Next::Again)) } else { Continue(guard) }
 }
