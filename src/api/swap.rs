@@ -4,7 +4,7 @@ use crate::close::Close;
 use crate::error::{ResolveError, ResolveErrorKind as Kind, join};
 use crate::key::{Key, SlotId};
 use crate::plan::Plan;
-use crate::run::{self, Given};
+use crate::run::{self, Offered};
 use crate::state::{Commit, SingletonCell, Singletons, VersionPin};
 use crate::trace::Span;
 use std::fmt;
@@ -45,19 +45,19 @@ impl Container {
 #[must_use = "nothing is swapped until this is published"]
 pub struct Swap<'c> {
     singletons: &'c Singletons,
-    values: Vec<(Given, Option<Box<str>>, Fresh)>,
+    values: Vec<(Offered, Option<Box<str>>, Fresh)>,
 }
 
 impl<'c> Swap<'c> {
     /// Adds a value.
     pub fn value<T: Send + Sync + 'static>(mut self, value: T) -> Self {
-        self.values.push((Given::of::<T>(), None, Fresh::new(value)));
+        self.values.push((Offered::of::<T>(), None, Fresh::new(value)));
         self
     }
 
     /// Adds a value for the singleton registered under `name`.
     pub fn value_named<T: Send + Sync + 'static>(mut self, name: &str, value: T) -> Self {
-        self.values.push((Given::of::<T>(), Some(name.into()), Fresh::new(value)));
+        self.values.push((Offered::of::<T>(), Some(name.into()), Fresh::new(value)));
         self
     }
 

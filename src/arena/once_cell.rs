@@ -40,7 +40,7 @@ impl OnceCell {
         NonNull::new(self.node.load(Ordering::Acquire)).map(|node| NodeRef(node, PhantomData))
     }
 
-    /// Like [`get`](Self::get), under the lock.
+    /// Like [`get`](Self::get), under the lock, or only to see whether it is filled.
     #[inline(always)]
     pub(super) fn node(&self) -> Option<NonNull<Header>> {
         NonNull::new(self.node.load(Ordering::Relaxed))

@@ -7,7 +7,7 @@ use crate::error::contain;
 use std::marker::PhantomData;
 use std::ptr::NonNull;
 
-pub(super) const GIVEN: usize = 1;
+pub(super) const AS_WANTED: usize = 1;
 
 /// A node, perhaps with a tag, or null.
 #[derive(Clone, Copy)]
@@ -22,14 +22,14 @@ unsafe impl Sync for Operand {}
 /// Each `unsafe` method needs an operand that is a node, and that has not been given up.
 impl Operand {
     #[inline(always)]
-    pub(super) fn is_given(self) -> bool {
-        self.0.addr() & GIVEN != 0
+    pub(super) fn is_as_wanted(self) -> bool {
+        self.0.addr() & AS_WANTED != 0
     }
 
     /// What the node has yet to go through, to be of the type that `wire` wants.
     #[inline(always)]
     pub(super) fn cast(self, wire: &Wire) -> Option<&Cast> {
-        wire.cast().filter(|_| !self.is_given())
+        wire.cast().filter(|_| !self.is_as_wanted())
     }
 
     /// It must be a share with no tag.
@@ -42,7 +42,10 @@ impl Operand {
     #[inline(always)]
     pub(super) unsafe fn node<'a>(self) -> NodeRef<'a> {
         // SAFETY: the caller's promise.
-        NodeRef(unsafe { NonNull::new_unchecked(self.0.map_addr(|at| at & !GIVEN)) }, PhantomData)
+        NodeRef(
+            unsafe { NonNull::new_unchecked(self.0.map_addr(|at| at & !AS_WANTED)) },
+            PhantomData,
+        )
     }
 
     /// Shows the node to `work`, and then gives it up. Its wire must have no count.
@@ -50,7 +53,7 @@ impl Operand {
     pub(super) unsafe fn lend<R>(self, work: impl FnOnce(NodeRef<'_>) -> R) -> R {
         // SAFETY: the caller's promise.
         let node = unsafe { self.node() };
-        let share = self.is_given().then(|| Node(node.0));
+        let share = self.is_as_wanted().then(|| Node(node.0));
         let result = work(node);
         // Before the return, which would leak `result` if this panicked.
         drop(share);
@@ -93,7 +96,7 @@ impl Drop for Operands<'_> {
             // SAFETY: one is left, and by `wires.rs` (3) and (4) the test finds the shares.
             unsafe {
                 let (wire, operand) = self.next();
-                if !operand.0.is_null() && (wire.count != 0 || operand.is_given()) {
+                if !operand.0.is_null() && (wire.count != 0 || operand.is_as_wanted()) {
                     contain(|| drop(Node(operand.node().0)));
                 }
             }

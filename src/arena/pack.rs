@@ -95,13 +95,14 @@ unsafe fn move_into_arc<T: 'static>(node: NonNull<Header>) {
 /// # Safety
 /// `place` holds an `Arc<T>`, which is not used again.
 unsafe fn drop_arc<T>(place: *mut u8) {
-    let arc = place.cast::<Arc<T>>();
-    // SAFETY: the caller's promise. `Arc::as_ptr` is never null.
+    // SAFETY: the caller's promise. `get_mut` finds any other `Arc` or `Weak`.
     unsafe {
-        let data = NonNull::new_unchecked(Arc::as_ptr(&*arc).cast_mut().cast());
-        let reclaim = |words| spares::reclaim_arc(data, words, drop_of::<T>());
-        if !const { spares::words_of::<T>() }.is_some_and(reclaim) {
-            ptr::drop_in_place(arc);
+        let mut arc = place.cast::<Arc<T>>().read();
+        if let Some(words) = const { spares::words_of::<T>() }
+            && Arc::strong_count(&arc) == 1
+            && Arc::get_mut(&mut arc).is_some()
+        {
+            spares::empty_arc(Arc::into_raw(arc).cast_mut().cast(), words, drop_of::<T>());
         }
     }
 }

@@ -105,6 +105,7 @@ impl<'a, S: Tenant> Cursor<'a, S> {
         guard = guard.through(self.cells);
         let mut buffer = MaybeUninit::<[Operand; Step::FEW]>::uninit();
         let (cells, operands) = (self.cells.contents().cells(), buffer.as_mut_ptr().cast());
+        // This releases the lock as it returns. Only an argument can carry the attribute.
         let claim = std::convert::identity(
             #[inline(always)]
             |_lock: Guard<_>, step: &'a Step, cell: &OnceCell| {

@@ -9,7 +9,7 @@ use super::room::MAX_KEPT;
 use crate::sync::per_thread;
 use std::alloc::{self, Layout};
 use std::cell::Cell;
-use std::mem::{ManuallyDrop, MaybeUninit};
+use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
@@ -106,7 +106,7 @@ const fn arc_bytes(words: usize) -> usize {
 }
 
 /// # Safety
-/// `Arc::into_raw` gave `data`, for a type of that many words. The result takes over that pointer.
+/// `data` is as in (3). The result takes over that pointer.
 #[inline(always)]
 unsafe fn arc_at(data: NonNull<u8>, words: usize) -> Arc<[MaybeUninit<usize>]> {
     // SAFETY: the caller's promise.
@@ -122,20 +122,20 @@ pub(super) fn take_arc(words: usize) -> *mut u8 {
     }
 }
 
-/// Drops the value of an `Arc` and keeps its memory, unless some other `Arc` or `Weak` points to it.
+/// Drops the value of an `Arc`, and keeps its memory even if that panics.
 ///
 /// # Safety
-/// `data` is `Arc::as_ptr` of the caller's `Arc<T>`, with the [`words_of`] and the `drop` of `T`.
-/// Unless this returns false, the caller has given up that `Arc`.
+/// `Arc::into_raw` gave `data` for the only pointer to a `T`, with the [`words_of`] and the `drop`
+/// of that type.
 #[inline(never)]
-pub(super) unsafe fn reclaim_arc(data: NonNull<u8>, words: usize, drop: DropFn) -> bool {
+pub(super) unsafe fn empty_arc(data: *mut u8, words: usize, drop: DropFn) {
     struct Emptied(NonNull<u8>, usize);
 
     impl Drop for Emptied {
         #[inline(always)]
         fn drop(&mut self) {
             let Self(data, words) = *self;
-            // SAFETY: (3), since `get_mut` has found no other pointer.
+            // SAFETY: the caller's promise gives (3).
             unsafe {
                 let keep = |it: &Spares| it.push(&it.arcs[words], arc_bytes(words), data);
                 if SPARES.try_with(keep) != Ok(true) {
@@ -144,14 +144,9 @@ pub(super) unsafe fn reclaim_arc(data: NonNull<u8>, words: usize, drop: DropFn) 
             }
         }
     }
-    // SAFETY: the caller's promise. Until `get_mut` succeeds, only the counts are touched.
+    // SAFETY: the caller's promise.
     unsafe {
-        let mut arc = ManuallyDrop::new(arc_at(data, words));
-        let is_unique = Arc::strong_count(&arc) == 1 && Arc::get_mut(&mut arc).is_some();
-        if is_unique {
-            let _memory = Emptied(data, words);
-            drop(data.as_ptr());
-        }
-        is_unique
+        let _memory = Emptied(NonNull::new_unchecked(data), words);
+        drop(data);
     }
 }

@@ -7,13 +7,13 @@
 //!    One for `How::Clone` may have any type, and checks for itself.
 //! 3. A node is a share, except that it is borrowed if its wire's `count` is zero. That is so only
 //!    for `How::Arc` and `How::Clone`.
-//! 4. A node that is tagged [`GIVEN`] is a share of the type that is wanted, whatever its wire
+//! 4. A node that is tagged [`AS_WANTED`] is a share of the type that is wanted, whatever its wire
 //!    says. It is tagged only if the wire has a cast, or no count.
 
 use super::cast::Cast;
 use super::node::{Node, SHARE};
 use super::once_cell::CellArray;
-use super::operands::{GIVEN, Operand};
+use super::operands::{AS_WANTED, Operand};
 use super::shape::Shape;
 use super::table::EMPTY;
 use super::take::Wants;
@@ -76,7 +76,7 @@ impl Wire {
         };
         let shape = node.as_ref().shape();
         assert!(self.wanted.is_none_or(|it| ptr::eq(it, shape) || it.id() == shape.id()));
-        let tag = if self.count == 0 || self.cast().is_some() { GIVEN } else { 0 };
+        let tag = if self.count == 0 || self.cast().is_some() { AS_WANTED } else { 0 };
         Operand(node.into_raw().as_ptr().wrapping_byte_add(tag))
     }
 }
@@ -100,7 +100,7 @@ pub(super) unsafe fn gather(
         // SAFETY: the caller's promise.
         let read = cells.and_then(|cells| unsafe {
             let view = cells.read(wire.view_cell, SHARE);
-            let view = view.map(|Operand(node)| Operand(node.wrapping_byte_add(GIVEN)));
+            let view = view.map(|Operand(node)| Operand(node.wrapping_byte_add(AS_WANTED)));
             view.or_else(|| cells.read(wire.cell, wire.count))
         });
         operand.write(match (read, &wire.source) {

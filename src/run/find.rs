@@ -206,7 +206,7 @@ fn transient(site: Site<'_>, id: SlotId) -> Option<Found<'_>> {
     if slot.needs_claim()
         || !is_admitted
         || trail::is_constructing()
-        || !steps::needs_nothing(site, id)
+        || !steps::has_all_it_takes(site, id)
     {
         return None;
     }

@@ -19,6 +19,6 @@ mod warm_up;
 
 pub(crate) use find::{Found, build, create, find, find_async, lookup, share};
 pub(crate) use invoke::Invocation;
-pub(crate) use provide::{Given, override_with, provide, provide_unnamed, receiver};
+pub(crate) use provide::{Offered, override_with, provide, provide_unnamed, receiver};
 pub(crate) use wait::assist_all;
 pub(crate) use warm_up::{build_all, build_all_async};

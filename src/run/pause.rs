@@ -19,11 +19,11 @@ type Ended = std::thread::Result<Result<Fresh, ResolveError>>;
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn set_aside(site: Site<'_>, job: Job, waker: Option<&Waker>) -> usize {
     let first = KeptWaker::of(waker);
-    let (ticket, missed) = site.with_ledger(
+    let (ticket, waiters) = site.with_ledger(
         #[inline(always)]
         |ledger| ledger.add_paused(job, first),
     );
-    if let Some(signal) = missed {
+    if let Some(signal) = waiters {
         signal.notify();
     }
     ticket
@@ -49,13 +49,14 @@ pub(super) fn resume(site: Site<'_>, ticket: usize, waker: &Waker) -> Result<Job
     let signal = site.with_ledger(Ledger::signal);
     let wakes = signal.enlist(waker);
     let take = |ledger: &mut Ledger| {
-        // Its caller may have been woken by something that the job looks at for itself.
-        ledger.paused[ticket].share().0.polled_at = None;
+        // Its first caller polls it even if nothing has woken it, as it would any future of its own.
+        let shared = ledger.paused[ticket].shared();
+        shared.polled_at.take_if(|_| shared.job.is_some());
         Assist::new(ledger, ticket, wakes)
     };
     site.with_ledger(take).poll(site, &signal);
     site.with_ledger(|ledger| {
-        let outcome = ledger.paused[ticket].share().0.outcome.take().ok_or(ticket)?;
+        let outcome = ledger.paused[ticket].shared().outcome.take().ok_or(ticket)?;
         ledger.paused.remove(ticket);
         Ok(outcome)
     })
@@ -123,7 +124,7 @@ pub(super) struct Assist {
 impl Assist {
     /// Takes the job unless nothing has woken it since its last poll.
     pub(super) fn new(ledger: &mut Ledger, ticket: usize, wakes: u64) -> Self {
-        let (shared, first) = ledger.paused[ticket].share();
+        let (first, shared) = (ledger.paused[ticket].share(), ledger.paused[ticket].shared());
         let job = shared.job.take_if(|_| shared.polled_at.replace(wakes) != Some(wakes));
         Self { ticket, job, first }
     }
@@ -134,7 +135,7 @@ impl Assist {
             match poll(site, &mut job, Some(&Waker::from(signal.clone()))) {
                 None => put_back(site, (ticket, job), signal),
                 made => drop(end(site, job, made, |ledger, outcome| {
-                    let shared = ledger.paused[ticket].share().0;
+                    let shared = ledger.paused[ticket].shared();
                     shared.outcome = Some(outcome);
                     shared.is_cancelled.then(|| ledger.paused.remove(ticket))
                 })),
@@ -146,7 +147,7 @@ impl Assist {
 
 fn put_back(site: Site<'_>, (ticket, job): (usize, Job), signal: &Signal) {
     let polled_at = site.with_ledger(|ledger| {
-        let shared = ledger.paused[ticket].share().0;
+        let shared = ledger.paused[ticket].shared();
         if shared.is_cancelled {
             ledger.paused.remove(ticket);
             return Err(job);

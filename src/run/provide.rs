@@ -12,9 +12,9 @@ use crate::state::{ScopeCells, ScopeHandle, Site};
 
 /// The type of a value from outside, and the way to move it into an `Arc`.
 #[derive(Clone, Copy)]
-pub(crate) struct Given(&'static Pack);
+pub(crate) struct Offered(&'static Pack);
 
-impl Given {
+impl Offered {
     pub(crate) fn of<T: Send + Sync + 'static>() -> Self {
         Self(Pack::arc::<T>())
     }
@@ -76,7 +76,7 @@ pub(crate) fn provide<T: Send + Sync + 'static>(
             let site = Site::of(scope).ok_or_else(closed)?;
             let slot = input(site.plan(), shape, name)?;
             if !is_plain(&slot) {
-                let node = Given::of::<T>().pack(site.plan(), slot, Fresh::brief(value));
+                let node = Offered::of::<T>().pack(site.plan(), slot, Fresh::brief(value));
                 vacant(Guard::lock(cells), slot)?.put_node(slot, node, Tenure::Own);
                 return Ok(());
             }
@@ -98,9 +98,14 @@ fn input(plan: &Plan, shape: &Shape, name: Option<&str>) -> Result<SlotId, Resol
 
 /// Gives the lock back if the scope is open, and has at most an inherited value for the input.
 #[inline(always)]
-fn vacant<'a>(guard: Locked<'a>, slot: SlotId) -> Result<Locked<'a>, ResolveError> {
-    let is_own = guard.peek_if_open(slot).is_some_and(|node| node.tenure() != Tenure::Lent);
+fn vacant<'a>(mut guard: Locked<'a>, slot: SlotId) -> Result<Locked<'a>, ResolveError> {
+    let tenure = guard.peek_if_open(slot).map(|node| node.tenure());
+    let is_own = tenure.is_some_and(|tenure| tenure != Tenure::Lent);
     if guard.is_open() && !is_own {
+        if tenure.is_some() {
+            // A trait object may still show the inherited value, and a program would not look.
+            (guard.has_overrides, guard.ledger.is_watched) = (true, true);
+        }
         return Ok(guard);
     }
     Err(refusal(guard.unlock(), slot, is_own))

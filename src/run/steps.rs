@@ -100,7 +100,9 @@ impl Run {
                     next = self.follow(cells, waker);
                     continue;
                 }
-                (Next::Again, _, None) if !self.is_walking() && needs_nothing(site, self.asked) => {
+                (Next::Again, _, None)
+                    if !self.is_walking() && has_all_it_takes(site, self.asked) =>
+                {
                     self.step(site, self.asked, waker)
                 }
                 (Next::NoProgram, ..)
@@ -252,7 +254,7 @@ impl Run {
 
 /// Whether everything is built that a transient takes, so that it can be made at once.
 #[inline(always)]
-pub(super) fn needs_nothing(site: Site<'_>, transient: SlotId) -> bool {
+pub(super) fn has_all_it_takes(site: Site<'_>, transient: SlotId) -> bool {
     let is_ready = |step: &&Step| match site.scope {
         Some(cells) if step.has_cell() => cells.is_filled(step),
         _ => site.singletons.peek(step.slot()).is_some(),

@@ -15,7 +15,7 @@ pub(crate) fn assist_all(owner: &Owner, scope: Option<&ScopeHandle>, waker: &Wak
     let Some(signal) = owner.with_ledger(Ledger::signal) else { return };
     let wakes = signal.enlist(waker);
     let list = |ledger: &mut Ledger| -> Vec<_> {
-        ledger.miss(None);
+        ledger.await_job(None);
         ledger.paused.iter().map(|(ticket, _)| ticket).collect()
     };
     for ticket in owner.with_ledger(list).unwrap_or_default() {
@@ -65,7 +65,7 @@ pub(super) fn wait_for(
     let assist = site.with_ledger(|ledger| {
         let found = ledger.paused.iter().find(|(_, it)| it.job().is_some_and(is_awaited));
         let Some((ticket, _)) = found else {
-            ledger.miss(Some(slot));
+            ledger.await_job(Some(slot));
             return None;
         };
         Some(Assist::new(ledger, ticket, wakes))

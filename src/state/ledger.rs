@@ -40,7 +40,7 @@ pub(crate) struct Ledger {
     /// The async ones among those, by ticket.
     pub(crate) paused: Slab<Paused>,
     /// The slots for which a waiter has found no job to poll. `None` stands for all.
-    missed: Vec<Option<SlotId>>,
+    awaited: Vec<Option<SlotId>>,
     /// What must close first, each with its birth number.
     children: Slab<(u64, Owner)>,
     births: u64,
@@ -78,13 +78,13 @@ impl Ledger {
     }
 
     /// Has the signal notified when a job for `slot`, or for any, is next added.
-    pub(crate) fn miss(&mut self, slot: Option<SlotId>) {
-        if !self.missed.contains(&slot) {
-            self.missed.push(slot);
+    pub(crate) fn await_job(&mut self, slot: Option<SlotId>) {
+        if !self.awaited.contains(&slot) {
+            self.awaited.push(slot);
         }
     }
 
-    /// Returns the ticket to the job, and the signal if a waiter has missed it.
+    /// Returns the ticket to the job, and the signal if a waiter has looked for it.
     #[inline(always)]
     pub(crate) fn add_paused(
         &mut self,
@@ -93,10 +93,10 @@ impl Ledger {
     ) -> (usize, Option<Arc<Signal>>) {
         let slot = job.slot;
         let ticket = self.paused.insert(Paused::Alone(job, first));
-        if self.missed.iter().all(|missed| missed.is_some_and(|other| other != slot)) {
+        if self.awaited.iter().all(|awaited| awaited.is_some_and(|other| other != slot)) {
             return (ticket, None);
         }
-        self.missed.clear();
+        self.awaited.clear();
         (ticket, self.waiting())
     }
 

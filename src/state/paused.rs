@@ -37,16 +37,20 @@ impl Paused {
         }
     }
 
-    /// Also returns the first caller's waker, if that caller has yet to learn of this.
-    pub(crate) fn share(&mut self) -> (&mut SharedJob, KeptWaker) {
-        let mut first = KeptWaker::default();
+    /// Lets others poll it. Returns the first caller's waker, if that has yet to learn of this.
+    pub(crate) fn share(&mut self) -> KeptWaker {
         if matches!(self, Self::Alone(..))
-            && let Self::Alone(job, waker) = mem::replace(self, Self::Shared(Box::default()))
+            && let Self::Alone(job, first) = mem::replace(self, Self::Shared(Box::default()))
         {
-            (self.share().0.job, first) = (Some(job), waker);
+            self.shared().job = Some(job);
+            return first;
         }
-        let Self::Shared(shared) = self else { unreachable!("it has just been shared") };
-        (shared, first)
+        KeptWaker::default()
+    }
+
+    pub(crate) fn shared(&mut self) -> &mut SharedJob {
+        let Self::Shared(shared) = self else { unreachable!("a job stays shared") };
+        shared
     }
 }
 

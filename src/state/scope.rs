@@ -30,6 +30,7 @@ pub(crate) struct ScopeState {
     is_stale: bool,
     /// Its entry among the root's children, if it went stale before it had closed.
     pub(crate) listed: Option<usize>,
+    /// Some cell holds what no program would have put there.
     pub(crate) has_overrides: bool,
     /// The transients that `Lazy`s keep. The close lets go of them, as they may complete a cycle.
     pub(crate) kept: Vec<Weak<Kept>>,

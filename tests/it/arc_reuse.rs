@@ -2,7 +2,7 @@
 
 use crate::support::*;
 use slotwire::{CloseFailureKind, Container, Dep, Lifetime, Owned};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 
 #[test]
 fn an_arc_that_outlives_its_scope_keeps_its_value() {
@@ -103,6 +103,20 @@ fn a_transient_is_still_its_takers_alone() {
         let both: Dep<(Option<String>, String)> = container.scope().resolve().unwrap();
         assert_eq!(*both, (Some("mine".into()), "mine".into()));
     }
+}
+
+#[test]
+fn another_holder_may_be_changing_the_value_at_the_close() {
+    let mut services = Container::builder();
+    services.scoped(|| Mutex::new(1_usize)).in_arc();
+    let container = services.build().unwrap();
+    let scope = container.scope();
+    let counter = scope.invoke(|counter: Arc<Mutex<usize>>| counter).unwrap();
+    let mut held = counter.lock().unwrap();
+    scope.close().unwrap();
+    container.scope().get::<Mutex<usize>>().unwrap();
+    *held += 1;
+    assert_eq!(*held, 2);
 }
 
 #[test]

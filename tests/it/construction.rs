@@ -3,8 +3,9 @@
 use crate::support::*;
 use slotwire::Dep;
 use std::error::Error;
-use std::sync::Barrier;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Barrier};
+use std::task::{Context, Poll, Waker};
 use std::thread;
 
 #[test]
@@ -64,6 +65,36 @@ fn racing_tasks_share_one_run_of_the_constructor() {
         assert_eq!(tasks.map(|task| task.finish().unwrap().label.clone()), ["A1"; 4]);
         assert_eq!(log.take(), "start:A make:A1");
     }
+}
+
+#[test]
+fn a_first_caller_that_arrives_during_a_waiters_poll_causes_no_further_poll() {
+    let (polls, pause) = (Arc::new(AtomicUsize::new(0)), Arc::new(Barrier::new(2)));
+    let mut services = slotwire::Container::builder();
+    let shared = (polls.clone(), pause.clone());
+    services.async_scoped(move || {
+        let (polls, pause) = shared.clone();
+        std::future::poll_fn(move |_| {
+            if polls.fetch_add(1, SeqCst) == 1 {
+                pause.wait();
+                pause.wait();
+            }
+            Poll::<Result<u8, Oops>>::Pending
+        })
+    });
+    let container = services.build().unwrap();
+    let scope = container.scope();
+    let mut first = Box::pin(scope.resolve_async::<u8>());
+    let mut poll_first = || first.as_mut().poll(&mut Context::from_waker(Waker::noop()));
+    assert!(poll_first().is_pending());
+    thread::scope(|threads| {
+        threads.spawn(|| drop(Task::stalled(scope.resolve_async::<u8>())));
+        pause.wait();
+        let polled = poll_first();
+        pause.wait();
+        assert!(polled.is_pending());
+    });
+    assert_eq!(polls.load(SeqCst), 2);
 }
 
 #[test]

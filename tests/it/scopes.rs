@@ -158,3 +158,21 @@ fn open_scopes_counts_children_and_not_clones_or_closed_scopes() {
     drop(other);
     assert_eq!(container.open_scopes(), 0);
 }
+
+#[test]
+fn a_trait_of_an_inherited_input_stays_one_instance_after_the_child_provides_its_own() {
+    let (mut services, _) = rig();
+    services.input::<Word>().provides(slotwire::interface!(dyn Text));
+    services.make(Scoped, |text: Dep<dyn Text>| text.text());
+    let container = services.build();
+    // Later rounds find their blocks warm.
+    for _ in 0..4 {
+        let parent = container.scope();
+        parent.provide(Word::<0>("parent")).unwrap();
+        let child = parent.child();
+        assert_eq!(child.get::<dyn Text>().unwrap().text(), "parent");
+        child.provide(Word::<0>("child")).unwrap();
+        assert_eq!(*child.get::<String>().unwrap(), "parent");
+        assert_eq!(child.get::<Word>().unwrap().0, "child");
+    }
+}
