@@ -76,6 +76,11 @@ pub fn create() -> impl FnMut() {
     move || drop(black_box(black_box(&both).0.create::<Job>().unwrap()))
 }
 
+pub fn create_at_root() -> impl FnMut() {
+    let container = container(false);
+    move || drop(black_box(black_box(&container).create::<Job>().unwrap()))
+}
+
 pub fn create_by_hand() -> impl FnMut() {
     let app = App::default();
     move || drop(black_box(black_box(&app).job()))

@@ -148,6 +148,7 @@ fn basic_operations() -> Vec<Row> {
         basic!("handle", get_from_handle(), "`Cache::load`", load_from_cache(), MANY),
         basic!("empty_scope", empty_scope(), "one `Arc`", one_arc(), MANY),
         basic!("create", create(), "by hand", create_by_hand(), MANY),
+        basic!("create_at_root", create_at_root(), "by hand", create_by_hand(), MANY),
         basic!("plain_swappable", request(true), "by hand", request_by_hand(), REQUESTS),
         basic!("build", build(), "20 boxes into a map", fill_map(), 200),
     ]

@@ -94,17 +94,12 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
         room.labelled(cells.block().id, step)
     }
 
-    /// Prepares the slot's constructor, and releases the lock.
-    ///
-    /// Wires that lead to no cell take their nodes from `given`.
-    ///
-    /// # Panics
-    /// If a cell that is needed is empty, or `given` or `buffer` do not suit the wires.
+    /// Prepares the slot's constructor, and releases the lock. The arguments are for `wires::gather`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn call<'b>(
         self,
         slot: SlotId,
-        given: &mut [Option<Node>],
+        other: impl FnMut(Option<SlotId>) -> Option<Node>,
         buffer: &'b mut [MaybeUninit<Operand>],
     ) -> Call<'b>
     where
@@ -113,7 +108,7 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
         let (contents, (step, cell)) = (self.0.contents(), self.0.contents().step(slot));
         let maker = step.maker.as_ref().expect("a slot with a constructor");
         // SAFETY: the step is this table's, the lock is held, and `'a` is the handle's.
-        unsafe { wires::gather(maker.wires(), (Some(contents.cells()), given), buffer) };
+        unsafe { wires::gather(maker.wires(), Some(contents.cells()), other, buffer) };
         let room = match step.place {
             Place::Transient => Room::spare(maker.extent()).labelled(self.0.block().id, step),
             _ => cell

@@ -10,6 +10,7 @@ use super::table::Table;
 use super::take::{self, Take, Wants};
 use super::wires::{self, Checker, Source, Wire};
 use crate::error::BoxError;
+use crate::key::SlotId;
 use std::any::TypeId;
 use std::mem::MaybeUninit;
 
@@ -35,18 +36,19 @@ impl Signature {
         self.wires.len()
     }
 
-    /// In a scope, wires that lead to a cell read it. The others take their nodes from `given`.
+    /// The arguments are for `wires::gather`.
     ///
     /// # Panics
-    /// If such a cell is empty, or an argument does not suit the signature.
+    /// If they, or `M`, do not suit the signature.
     #[inline(always)]
     pub(crate) fn take<M: Take, S: Tenant>(
         &self,
-        (scope, given): (Option<Cells<'_, S>>, &mut [Option<Node>]),
+        scope: Option<Cells<'_, S>>,
+        other: impl FnMut(Option<SlotId>) -> Option<Node>,
         buffer: &mut [MaybeUninit<Operand>],
     ) -> Result<M::Output, BoxError> {
         assert!(self.marker == TypeId::of::<M>());
-        self.gather(scope, given, buffer);
+        self.gather(scope, other, buffer);
         // SAFETY: (1), and `scope` borrows a handle until the operands are taken.
         unsafe { take::all::<M>(&self.wires, buffer.as_ptr().cast()) }
     }
@@ -55,14 +57,17 @@ impl Signature {
     fn gather<S: Tenant>(
         &self,
         scope: Option<Cells<'_, S>>,
-        given: &mut [Option<Node>],
+        other: impl FnMut(Option<SlotId>) -> Option<Node>,
         buffer: &mut [MaybeUninit<Operand>],
     ) {
-        assert!(scope.is_none_or(|cells| cells.table().id == self.table));
-        let _locked = scope.map(Guard::lock);
-        let cells = scope.map(|scope| scope.contents().cells());
+        let Some(cells) = scope else {
+            // SAFETY: there are no cells.
+            return unsafe { wires::gather(&self.wires, None, other, buffer) };
+        };
+        assert!(cells.table().id == self.table);
+        let _locked = Guard::lock(cells);
         // SAFETY: the table was just checked, and the lock is held.
-        unsafe { wires::gather(&self.wires, (cells, given), buffer) }
+        unsafe { wires::gather(&self.wires, Some(cells.contents().cells()), other, buffer) }
     }
 }
 

@@ -48,9 +48,9 @@ pub(crate) struct Step {
     pub(super) cell: u32,
     pub(super) place: Place,
     pub(super) has_finalizers: bool,
-    reads_only_cells: bool,
-    /// It [`reads_only_cells`](Self::reads_only_cells), its constructor is sync, and every scope
-    /// that needs the service builds its own.
+    is_given_nothing: bool,
+    /// Its constructor is sync and has only a few operands, all from cells. Every scope that needs
+    /// the service builds its own.
     pub(super) is_plain: bool,
     /// As `is_plain`, except that it is async.
     pub(super) is_awaited: bool,
@@ -87,7 +87,7 @@ impl Step {
             cell: EMPTY,
             place,
             has_finalizers,
-            reads_only_cells: false,
+            is_given_nothing: false,
         }
     }
 
@@ -102,10 +102,10 @@ impl Step {
         self.maker.as_ref().map_or(0, |maker| maker.wires.len())
     }
 
-    /// Whether its constructor has only a few operands, none of which a scope must give it.
+    /// Whether its constructor has only a few operands, none of which must be given.
     #[inline(always)]
-    pub(crate) fn reads_only_cells(&self) -> bool {
-        self.reads_only_cells
+    pub(crate) fn is_given_nothing(&self) -> bool {
+        self.is_given_nothing
     }
 
     #[inline(always)]
@@ -170,20 +170,22 @@ impl Table {
             let step = &steps[slot];
             let Some(maker) = &step.maker else { continue };
             if matches!(maker.wants(), Wants::Tuple([])) {
-                steps[slot].reads_only_cells = true;
+                steps[slot].is_given_nothing = true;
                 continue;
             }
             sources(step.slot, &mut list);
             let (start, is_given) =
                 (wires.len(), |source: &Source| matches!(source, Source::Given));
-            let needs_only_cells = list.len() <= Step::FEW && !list.iter().any(is_given);
+            let is_given_nothing = list.len() <= Step::FEW && !list.iter().any(is_given);
+            let needs_only_cells =
+                is_given_nothing && !list.iter().any(|it| matches!(it, Source::Singleton(_)));
             let cell_of = &|target: SlotId| steps[target as usize].as_source();
             Checker { sources: list.drain(..), cell_of, wires: &mut wires }.check(maker.wants());
             // Only the length for now, since the wires have yet to reach their place.
             let length = NonNull::slice_from_raw_parts(NonNull::dangling(), wires.len() - start);
             let step = &mut steps[slot];
             step.maker.iter_mut().for_each(|maker| maker.wires = length);
-            step.reads_only_cells = needs_only_cells;
+            step.is_given_nothing = is_given_nothing;
             step.is_awaited &= needs_only_cells;
             step.is_plain &= needs_only_cells;
         }
@@ -206,12 +208,12 @@ impl Table {
         &self.steps[slot as usize]
     }
 
-    /// Prepares a constructor outside any scope. All of its nodes come from `given`.
+    /// Prepares a constructor outside any scope. The arguments are for `wires::gather`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn call<'a>(
         &'a self,
         slot: SlotId,
-        given: &mut [Option<Node>],
+        other: impl FnMut(Option<SlotId>) -> Option<Node>,
         buffer: &'a mut [MaybeUninit<Operand>],
     ) -> Call<'a> {
         let step = self.step(slot);
@@ -222,7 +224,7 @@ impl Table {
         };
         let room = room.labelled(UNBIASED, step);
         // SAFETY: there are no cells.
-        unsafe { wires::gather(maker.wires(), (None, given), buffer) };
+        unsafe { wires::gather(maker.wires(), None, other, buffer) };
         Call { maker, operands: buffer, room }
     }
 }

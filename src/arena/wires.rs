@@ -20,7 +20,6 @@ use super::take::Wants;
 use crate::key::{How, SlotId};
 use std::mem::MaybeUninit;
 use std::ptr;
-use std::slice;
 use std::sync::Arc;
 
 /// What the plan says about one operand.
@@ -30,7 +29,9 @@ pub(crate) enum Source {
     /// A trait object: its own cell if that is filled, as by an override, or else a cast of what is
     /// in the cell of its service.
     View(SlotId, SlotId, Box<Cast>),
-    /// The caller gives the node.
+    /// A singleton that has no cell.
+    Singleton(SlotId),
+    /// The caller has made or found the node beforehand.
     Given,
     Absent,
     Count(usize),
@@ -53,7 +54,7 @@ pub(super) struct Wire {
 impl Wire {
     #[inline(always)]
     fn takes_a_node(&self) -> bool {
-        matches!(self.source, Source::Cell(_) | Source::View(..) | Source::Given)
+        !matches!(self.source, Source::Absent | Source::Count(_) | Source::Names(_))
     }
 
     #[inline(always)]
@@ -69,8 +70,8 @@ impl Wire {
     }
 
     #[inline(always)]
-    fn given(&self, given: &mut slice::IterMut<'_, Option<Node>>) -> Operand {
-        let Some(node) = given.next().expect("a given node").take() else {
+    fn accept(&self, node: Option<Node>) -> Operand {
+        let Some(node) = node else {
             assert!(self.may_be_absent, "a required dependency is absent");
             return Operand(ptr::null_mut());
         };
@@ -81,21 +82,21 @@ impl Wire {
     }
 }
 
-/// Writes each wire's operand to `buffer`. A wire that leads to no cell takes its node from `given`,
-/// and without `cells` they all do.
+/// Writes each wire's operand to `buffer`. If no cell has it, `other` is asked for the instance of
+/// its slot, or with `None` for the next node that is given.
 ///
 /// # Panics
-/// If a cell that is needed is empty, or `given` or `buffer` do not suit the wires.
+/// If a node is missing or does not suit its wire, or `buffer` is too short.
 ///
 /// # Safety
 /// As for [`CellArray::gather`], if there are cells.
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) unsafe fn gather(
     wires: &[Wire],
-    (cells, given): (Option<CellArray<'_>>, &mut [Option<Node>]),
+    cells: Option<CellArray<'_>>,
+    mut other: impl FnMut(Option<SlotId>) -> Option<Node>,
     buffer: &mut [MaybeUninit<Operand>],
 ) {
-    let mut given = given.iter_mut();
     for (wire, operand) in wires.iter().zip(&mut buffer[..wires.len()]) {
         // SAFETY: the caller's promise.
         let read = cells.and_then(|cells| unsafe {
@@ -105,8 +106,10 @@ pub(super) unsafe fn gather(
         });
         operand.write(match (read, &wire.source) {
             (Some(read), _) => read,
-            (_, Source::Cell(_) | Source::View(..)) if cells.is_none() => wire.given(&mut given),
-            (_, Source::Given) => wire.given(&mut given),
+            (_, &(Source::Cell(slot) | Source::View(slot, ..) | Source::Singleton(slot))) => {
+                wire.accept(other(Some(slot)))
+            }
+            (_, Source::Given) => wire.accept(other(None)),
             _ => wire.null(),
         });
     }
@@ -168,7 +171,7 @@ impl<S: Iterator<Item = Source>> Checker<'_, S> {
             cell
         };
         let (cell, view_cell) = match &source {
-            Source::Given => (EMPTY, EMPTY),
+            Source::Singleton(_) | Source::Given => (EMPTY, EMPTY),
             Source::Cell(slot) => (cell_of(*slot, wanted), EMPTY),
             Source::View(view, service, cast) => {
                 assert!(matches!(wants, Wants::Wide(..)) && cast.to.id() == shape.id());

@@ -32,7 +32,10 @@ pub(crate) enum Fetch {
     FromCell,
     /// Likewise for a trait object, which the arena casts from the cell of its service.
     Cast,
-    Share,
+    /// Nor for a singleton that has no cell, which is looked up at the call.
+    Singleton,
+    /// Shares it, for an `Arguments`.
+    Argument,
     /// Shares it, if the scope has the input that it is or wraps.
     OptionalInput,
     /// It is a transient.
@@ -60,7 +63,7 @@ pub(crate) enum Wire {
 impl Wire {
     fn to(slot: SlotId, need: &Need, how: How) -> Self {
         let is_optional = need.count == Count::Optional;
-        Self::Service(Edge { slot, how, is_optional, is_wide: need.is_wide, fetch: Fetch::Share })
+        Self::Service(Edge { slot, how, is_optional, is_wide: need.is_wide, fetch: Fetch::Nothing })
     }
 
     #[inline]

@@ -50,11 +50,12 @@ impl Plan {
             how if !how.is_eager() => Fetch::Defer,
             _ if target.storage == Storage::Transient => Fetch::Make,
             _ if self.optional_input(*edge).is_some() => Fetch::OptionalInput,
-            How::Share | How::Arc | How::Clone if target.has_cell() => match service {
+            How::Argument => Fetch::Argument,
+            _ if target.has_cell() => match service {
                 Some(service) if is_own && self.slot(service).has_cell() => Fetch::Cast,
                 _ => Fetch::FromCell,
             },
-            _ => Fetch::Share,
+            _ => Fetch::Singleton,
         };
     }
 
@@ -67,6 +68,7 @@ impl Plan {
                         Source::View(edge.slot, self.built_for(edge), view.0.into())
                     }
                     (Fetch::FromCell, _) => Source::Cell(edge.slot),
+                    (Fetch::Singleton, _) => Source::Singleton(edge.slot),
                     _ => Source::Given,
                 },
                 Wire::Absent => Source::Absent,

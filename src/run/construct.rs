@@ -8,7 +8,7 @@ use crate::key::SlotId;
 use crate::param::ArgumentList;
 use crate::plan::Plan;
 use crate::register::Role;
-use crate::state::{Deferred, Job, Lists, ScopeFactory, Site, StopSignal};
+use crate::state::{Deferred, Job, Lists, ScopeFactory, Singletons, Site, StopSignal};
 use crate::trace::Span;
 use std::cell::Cell;
 use std::mem::MaybeUninit;
@@ -40,10 +40,11 @@ pub(super) fn advance(
                 Err(error) => break error,
             }
         }
-        let called = match job.scratch.used().is_none() && is_given_nothing(site, job.slot) {
-            true => call(site, job.slot, None),
-            false => call_with_transients(site, job.slot, job.scratch.get(), made),
-        };
+        let called =
+            match job.scratch.used().is_none() && site.table().step(job.slot).is_given_nothing() {
+                true => call(site, job.slot, None),
+                false => call_with_transients(site, job.slot, job.scratch.get(), made),
+            };
         match called {
             Ok((Made::Ready(fresh), _)) => return Poll::Ready(Ok(fresh)),
             Ok((Made::Started(started), span)) => {
@@ -72,9 +73,17 @@ pub(super) fn make(site: Site<'_>, slot: SlotId, asked: SlotId) -> Result<Node, 
     Ok(trail::enter(site.singletons, entry, || complete(site, slot, asked))?.into_node(slot))
 }
 
+/// Answers the arena's question for an operand that is in no cell.
 #[inline(always)]
-fn is_given_nothing(site: Site<'_>, slot: SlotId) -> bool {
-    site.scope.is_some_and(|cells| cells.table().step(slot).reads_only_cells())
+pub(super) fn nodes(
+    singletons: &Singletons,
+    given: &mut [Option<Node>],
+) -> impl FnMut(Option<SlotId>) -> Option<Node> {
+    let mut given = given.iter_mut();
+    move |slot| match slot {
+        Some(slot) => Some(singletons.peek(slot)?.share()),
+        None => given.next().expect("a given node").take(),
+    }
 }
 
 /// Calls the constructors of the transients that a service needs and then its own, as far as the
@@ -99,7 +108,7 @@ fn call_with_transients(
             (slot, (next_wire, start)) =
                 (lists.transients.last().map_or(service, |it| it.0), place);
         }
-        let is_given_any = !is_given_nothing(site, slot);
+        let is_given_any = !site.table().step(slot).is_given_nothing();
         if is_given_any && let Some(transient) = give(site, slot, &mut next_wire, &mut lists.given)?
         {
             lists.transients.push((transient, (next_wire, start)));
@@ -121,10 +130,11 @@ fn call(
     mut given: Option<(&mut Lists, usize)>,
 ) -> Result<(Made, Span), BoxError> {
     let few = &mut [MaybeUninit::uninit(); Step::FEW];
-    let (nodes, operands) = match &mut given {
+    let (taken, operands) = match &mut given {
         Some((lists, start)) => lists.split(*start, site.table().step(slot).operands()),
         None => (&mut [][..], &mut few[..]),
     };
+    let nodes = nodes(site.singletons, taken);
     let call = match site.scope {
         Some(cells) => Guard::lock(cells).call(slot, nodes, operands),
         None => site.table().call(slot, nodes, operands),
@@ -147,9 +157,10 @@ fn give(
     while let Some(wire) = wires.get(*next_wire) {
         *next_wire += 1;
         match *wire {
-            Wire::Service(Edge { fetch: Fetch::Nothing, .. }) => {}
-            Wire::Service(Edge { fetch: Fetch::FromCell | Fetch::Cast, .. })
-                if site.scope.is_some() => {}
+            Wire::Service(Edge {
+                fetch: Fetch::Nothing | Fetch::FromCell | Fetch::Cast | Fetch::Singleton,
+                ..
+            }) => {}
             Wire::Service(Edge { fetch: Fetch::Make, slot, .. }) => return Ok(Some(slot)),
             Wire::Service(edge) if edge.fetch != Fetch::Defer => {
                 if edge.fetch == Fetch::OptionalInput && inherit::has_optional(site, edge) {

@@ -78,6 +78,12 @@ impl<'a> Invocation<'a> {
                     };
                     (cells.peek(slot).is_none() && !is_lent()).then_some(slot)
                 }
+                (
+                    &Wire::Service(Edge {
+                        fetch: Fetch::FromCell | Fetch::Singleton, slot, ..
+                    }),
+                    _,
+                ) => self.site().singletons.peek(slot).is_none().then_some(slot),
                 _ => self.give_if_at_hand(wire),
             };
             if missing.is_some() {
@@ -144,7 +150,12 @@ impl<'a> Invocation<'a> {
             None if signature.len() <= few.len() => (&mut [][..], &mut few[..]),
             _ => self.scratch.get().split(0, signature.len()),
         };
-        let (site, taken) = (self.site, signature.take::<M, _>((self.site.scope, given), operands));
+        let (site, pinned) = (self.site, self.pin.as_ref().map_or(self.site, VersionPin::site));
+        let taken = signature.take::<M, _>(
+            site.scope,
+            construct::nodes(pinned.singletons, given),
+            operands,
+        );
         // Before the return, which would leak `taken` if this panicked.
         drop(self);
         taken.map_err(|error| errors::parameter_failed(site.plan(), error))
