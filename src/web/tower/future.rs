@@ -13,7 +13,6 @@ use http::{Extensions, Response, StatusCode, response};
 use http_body::Body;
 use pin_project_lite::pin_project;
 use std::fmt;
-use std::mem;
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 
@@ -34,35 +33,15 @@ pin_project! {
         #[pin]
         handler: Option<F>,
         asked: Asked,
-        answer: Answer<E>,
+        // What to answer once the scope has closed with this outcome.
+        answer: Option<(Result<Response<Finished>, E>, Outcome)>,
         scope: Option<RequestScope<Rules>>,
-    }
-}
-
-/// What to answer once the scope has closed with `outcome`. It is filled in place, since a
-/// response is large and each move of it shows in the time of a request.
-struct Answer<E> {
-    head: Option<response::Parts>,
-    body: Finished,
-    error: Option<E>,
-    outcome: Outcome,
-}
-
-impl<E> Answer<E> {
-    fn none() -> Self {
-        Self { head: None, body: Finished::default(), error: None, outcome: Outcome::Failure }
-    }
-
-    #[cold]
-    fn refuse(&mut self, response: Response<Finished>) {
-        let (head, body) = response.into_parts();
-        (self.head, self.body) = (Some(head), body);
     }
 }
 
 impl<F, E> ScopeFuture<F, E> {
     pub(super) fn handling(handler: F, asked: Asked, scope: RequestScope<Rules>) -> Self {
-        Self { handler: Some(handler), asked, answer: Answer::none(), scope: Some(scope) }
+        Self { handler: Some(handler), asked, answer: None, scope: Some(scope) }
     }
 
     pub(super) fn rejecting(
@@ -72,8 +51,8 @@ impl<F, E> ScopeFuture<F, E> {
     ) -> Self {
         let mut response = rejection.into_http();
         let rejection = answer_or_report(response.extensions_mut(), &scope);
-        let mut answer = Answer::none();
-        answer.refuse(refusal(rejection.unwrap_or_else(|| response.into()), asked.is_grpc));
+        let answer = refusal(rejection.unwrap_or_else(|| response.into()), asked.is_grpc);
+        let answer = Some((Ok(answer), Outcome::Failure));
         Self { handler: None, asked, answer, scope: Some(scope) }
     }
 }
@@ -88,53 +67,45 @@ where
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
         const DONE: &str = "a `ScopeFuture` was polled after it had finished";
         let mut this = self.project();
-        let (scope, answer) = (this.scope.as_mut().expect(DONE), this.answer);
+        let scope = this.scope.as_mut().expect(DONE);
 
         if let Some(handler) = this.handler.as_mut().as_pin_mut() {
-            let body = match ready!(handler.poll(cx)) {
-                Ok(response) => {
-                    let (head, body) = response.into_parts();
-                    answer.head = Some(head);
-                    Some(body)
-                }
-                Err(error) => {
-                    answer.error = Some(error);
-                    None
-                }
-            };
+            let handled = ready!(handler.poll(cx));
             this.handler.set(None);
-            if let (Some(head), Some(body)) = (&mut answer.head, body) {
-                match overrule(head, *this.asked, scope) {
-                    Some(refusal) => answer.refuse(refusal),
-                    None => match inspect(*this.asked, head, body, cx) {
+            *this.answer = Some(match handled.map(Response::into_parts) {
+                Err(error) => (Err(error), Outcome::Failure),
+                Ok((mut head, body)) => match overrule(&mut head, *this.asked, scope) {
+                    Some(refusal) => (Ok(refusal), Outcome::Failure),
+                    None => match inspect(*this.asked, &head, body, cx) {
                         Inspected::Finished(body) => {
-                            (answer.body, answer.outcome) = (body, outcome_of(head, scope));
-                            if answer.outcome == Outcome::Success && grpc::is_grpc(&head.headers) {
-                                answer.outcome = scope.rules().grpc_outcome(Some(&head.headers));
+                            let mut outcome = outcome_of(&head, scope);
+                            if outcome == Outcome::Success && grpc::is_grpc(&head.headers) {
+                                outcome = scope.rules().grpc_outcome(Some(&head.headers));
                             }
+                            (Ok(Response::from_parts(head, body)), outcome)
                         }
                         Inspected::Streamed(frames) => {
-                            let outcome = outcome_of(head, scope);
-                            let (head, scope) =
-                                answer.head.take().zip(this.scope.take()).expect(DONE);
+                            let outcome = outcome_of(&head, scope);
+                            let scope = this.scope.take().expect(DONE);
                             let body = ScopeBody::streamed(frames, outcome, scope);
                             return Poll::Ready(Ok(Response::from_parts(head, body)));
                         }
                     },
-                }
-            }
+                },
+            });
         }
 
-        let verdict = ready!(scope.poll_close(answer.outcome, cx));
+        let &(_, outcome) = this.answer.as_ref().expect(DONE);
+        let verdict = ready!(scope.poll_close(outcome, cx));
         *this.scope = None;
-        if let (Verdict::Void, Some(head)) = (verdict, &answer.head) {
-            answer.refuse(refusal(Rejection::internal_error(), grpc::is_grpc(&head.headers)));
-        }
-        let body = ScopeBody::finished(mem::take(&mut answer.body));
-        Poll::Ready(match answer.head.take() {
-            Some(head) => Ok(Response::from_parts(head, body)),
-            None => Err(answer.error.take().expect(DONE)),
-        })
+        let response = this.answer.take().expect(DONE).0?;
+        let response = match verdict {
+            Verdict::Stands => response,
+            Verdict::Void => {
+                refusal(Rejection::internal_error(), grpc::is_grpc(response.headers()))
+            }
+        };
+        Poll::Ready(Ok(response.map(ScopeBody::finished)))
     }
 }
 

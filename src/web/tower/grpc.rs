@@ -14,7 +14,7 @@ const INTERNAL: i32 = 13;
 
 /// False for gRPC-Web, whose trailers are inside the body.
 pub(super) fn is_grpc(headers: &HeaderMap) -> bool {
-    let content_type = super::header(headers, &CONTENT_TYPE).map(HeaderValue::as_bytes);
+    let content_type = headers.get(CONTENT_TYPE).map(HeaderValue::as_bytes);
     let rest = content_type.and_then(|value| value.strip_prefix(MEDIA_TYPE.as_bytes()));
     matches!(rest, Some([] | [b'+' | b';', ..]))
 }

@@ -1,7 +1,7 @@
 //! Tells a response whose scope can close now from one whose body is still to be made.
 
 use super::layer::Rules;
-use super::{BoxError, grpc, header};
+use super::{BoxError, grpc};
 use crate::Outcome;
 use crate::web::stream::{Piece, Source, TailRules};
 use bytes::Bytes;
@@ -87,8 +87,7 @@ where
         return unsent();
     }
 
-    let declared =
-        header(&head.headers, &CONTENT_LENGTH).and_then(|v| v.to_str().ok()?.parse().ok());
+    let declared = head.headers.get(CONTENT_LENGTH).and_then(|v| v.to_str().ok()?.parse().ok());
     let length = declared.or(size);
     // An HTTP/1 client stops reading at the declared length, and so misses any excess.
     let arrives_intact = |data: &Bytes| match declared {
@@ -96,18 +95,17 @@ where
         Some(declared) => declared <= data.len() as u64,
         None => true,
     };
-    let mut first = match size.or(length.filter(|&length| length == 0)) {
+    let first = match size.or(length.filter(|&length| length == 0)) {
         Some(_) => Pin::new(&mut body).poll_frame(cx),
         None => Poll::Pending,
     };
-    if let Poll::Ready(Some(Ok(frame))) = &mut first
-        && let Some(data) = frame.data_mut().filter(|data| arrives_intact(data))
-        && body.is_end_stream()
-    {
-        return Inspected::Finished(Finished::Data(std::mem::take(data)));
-    }
     let first = match first {
         Poll::Ready(None) => return Inspected::Finished(Finished::default()),
+        Poll::Ready(Some(Ok(frame)))
+            if body.is_end_stream() && frame.data_ref().is_some_and(arrives_intact) =>
+        {
+            return Inspected::Finished(Finished::Data(frame.into_data().unwrap_or_default()));
+        }
         Poll::Ready(Some(frame)) => Some(frame.map_err(Into::into)),
         Poll::Pending => None,
     };

@@ -40,15 +40,4 @@ pub use rejection::Rejection;
 pub use request_body::RequestBody;
 pub use transactional::{TransactionalLayer, TransactionalService};
 
-use http::{HeaderMap, HeaderName, HeaderValue};
-
 type BoxError = Box<dyn std::error::Error + Send + Sync>;
-
-/// As `HeaderMap::get`. A response has few headers at this point, and comparing them beats hashing.
-#[inline(always)]
-fn header<'a>(headers: &'a HeaderMap, name: &HeaderName) -> Option<&'a HeaderValue> {
-    match headers.len() {
-        0..=4 => headers.iter().find_map(|(key, value)| (key == name).then_some(value)),
-        _ => headers.get(name),
-    }
-}
