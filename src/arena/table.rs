@@ -13,7 +13,6 @@ use super::program::Program;
 use super::recipe::Recipe;
 use super::room::{Home, Room};
 use super::shape::Shape;
-use super::take::Wants;
 use super::wires::{self, Checker, Source, Wire};
 use crate::key::SlotId;
 use std::mem::MaybeUninit;
@@ -169,10 +168,6 @@ impl Table {
         for slot in 0..steps.len() {
             let step = &steps[slot];
             let Some(maker) = &step.maker else { continue };
-            if matches!(maker.wants(), Wants::Tuple([])) {
-                steps[slot].is_given_nothing = true;
-                continue;
-            }
             sources(step.slot, &mut list);
             let (start, is_given) =
                 (wires.len(), |source: &Source| matches!(source, Source::Given));

@@ -62,11 +62,6 @@ fn post_order(wiring: &Wiring) -> (Vec<SlotId>, bool) {
     let mut path = Vec::new();
     for start in wiring.slots() {
         let mut next = Some(start);
-        if visits[start as usize] == Visit::Never && wiring.of(start).is_empty() {
-            visits[start as usize] = Visit::Done;
-            order.push(start);
-            continue;
-        }
         loop {
             if let Some(slot) = next {
                 has_cycle |= visits[slot as usize] == Visit::Ongoing;
