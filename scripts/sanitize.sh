@@ -74,11 +74,30 @@ wrap_std_sync() {
     flags+=("-Clink-arg=$object" "${wrapped[@]/#/-Clink-arg=-Wl,--wrap=}")
 }
 
+# A false report comes in only some runs, so the sound programs run many times.
+calibrate() {
+    local program=$out/calibration report test
+    rustc +nightly --edition 2024 --test -g -D warnings "${flags[@]}" -o "$program" \
+        fuzz/tsan/calibration.rs
+    for _ in {1..50}; do
+        "$program" --quiet sound:: >/dev/null
+    done
+    for test in in_a_scoped_thread in_a_drop_under_an_arc; do
+        report=$("$program" --exact "racy::$test" 2>&1 || true)
+        if [[ $report != *"ThreadSanitizer: data race"*write_second* ]]; then
+            echo "sanitize: the race in $test went unreported. Check fuzz/tsan/" >&2
+            exit 1
+        fi
+    done
+}
+
 # The property tests run on one thread, so they are left out.
 thread() {
     flags=(-Zsanitizer=thread -Cunsafe-allow-abi-mismatch=sanitizer)
     wrap_std_sync
-    TSAN_OPTIONS="suppressions='$PWD/fuzz/tsan/suppressions.txt'" run_tests --test it
+    local -x TSAN_OPTIONS="suppressions='$PWD/fuzz/tsan/suppressions.txt'"
+    calibrate
+    run_tests --test it
 }
 
 passed=()
