@@ -88,7 +88,10 @@ impl Scope {
         &self,
         value: impl Into<Arc<T>>,
     ) -> Result<(), ResolveError> {
-        let (site, slot) = resolving::locate(self.site(), Shape::of::<T>(), None)?;
+        let (site, slot) = match resolving::locate(self.site(), Shape::of::<T>(), None) {
+            Ok(located) => located,
+            Err(error) => return error.refusing(value),
+        };
         let value = Fresh::new::<Arc<T>>(value.into()).packed(Pack::pointee::<Arc<T>, T>());
         run::override_with(site, slot, value.into_node(slot))
     }

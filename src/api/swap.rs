@@ -95,7 +95,7 @@ impl<'c> Swap<'c> {
             {
                 attempt.singletons.root().hooks.report(&error);
             }
-            Err(failure)
+            failure.refusing(attempt)
         })
         .await
     }
@@ -104,11 +104,12 @@ impl<'c> Swap<'c> {
         Span::swap(self.values.len(), checked).in_scope(|| {
             let mut attempt = self.first_attempt()?;
             loop {
-                if checked {
-                    run::build_all(attempt.candidate.site(), &attempt.changed)?;
-                }
-                if attempt.commit()? {
-                    return Ok(());
+                let to_build = if checked { &attempt.changed[..] } else { &[] };
+                let built = run::build_all(attempt.candidate.site(), to_build);
+                match built.and_then(|()| attempt.commit()) {
+                    Ok(true) => return Ok(()),
+                    Ok(false) => {}
+                    Err(error) => return error.refusing(attempt),
                 }
             }
         })
@@ -116,21 +117,34 @@ impl<'c> Swap<'c> {
 
     fn first_attempt(self) -> Result<Attempt<'c>, ResolveError> {
         let plan = self.singletons.plan();
-        let mut given: Vec<(SlotId, Arc<SingletonCell>)> = Vec::new();
-        for (kind, name, value) in self.values {
+        let slots = match self.receivers() {
+            Ok(slots) => slots,
+            Err(error) => return error.refusing(self),
+        };
+        let cells = std::iter::zip(slots, self.values).map(|(slot, (kind, _, value))| {
+            (slot, SingletonCell::given(kind.pack(plan, slot, value)))
+        });
+        Attempt::new(self.singletons, cells.collect())
+    }
+
+    /// The slot that each value is for.
+    fn receivers(&self) -> Result<Vec<SlotId>, ResolveError> {
+        let plan = self.singletons.plan();
+        let mut slots = Vec::new();
+        for (kind, name, _) in &self.values {
             let key = || kind.shape().key(name.as_deref());
             let receiver = run::receiver(plan, kind.shape(), name.as_deref());
             let Some(slot) = receiver.filter(|&slot| plan.slot(slot).entry.swappable) else {
                 let rest = not_swappable(plan);
                 return Err(ResolveError::about(Kind::NotSwappable, &key(), rest));
             };
-            if given.iter().any(|&(earlier, _)| earlier == slot) {
+            if slots.contains(&slot) {
                 let rest = "appears twice in one swap. Give one value for it";
                 return Err(ResolveError::about(Kind::AlreadyProvided, &key(), rest));
             }
-            given.push((slot, SingletonCell::given(kind.pack(plan, slot, value))));
+            slots.push(slot);
         }
-        Attempt::new(self.singletons, given)
+        Ok(slots)
     }
 }
 
@@ -155,10 +169,12 @@ impl<'c> Attempt<'c> {
         singletons: &'c Singletons,
         given: Vec<(SlotId, Arc<SingletonCell>)>,
     ) -> Result<Self, ResolveError> {
-        let base = singletons.pin_current().ok_or_else(|| closed(singletons, &given))?;
-        let (candidate, changed) =
-            base.candidate(&given).ok_or_else(|| closed(singletons, &given))?;
-        Ok(Self { singletons, given, changed, candidate, base })
+        if let Some(base) = singletons.pin_current()
+            && let Some((candidate, changed)) = base.candidate(&given)
+        {
+            return Ok(Self { singletons, given, changed, candidate, base });
+        }
+        closed(singletons, &given).refusing(given)
     }
 
     /// False if another swap came first. This is then a new attempt, on top of that one.

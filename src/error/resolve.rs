@@ -89,6 +89,14 @@ impl ResolveError {
         )
     }
 
+    /// Drops what was refused, and only then fails. Rust leaks a return value if a drop that comes
+    /// after it panics.
+    #[cold]
+    pub(crate) fn refusing<R>(self, refused: impl Sized) -> Result<R, Self> {
+        drop(refused);
+        Err(self)
+    }
+
     pub(crate) fn with_source(mut self, source: BoxError) -> Self {
         self.0.source = Some(source);
         self

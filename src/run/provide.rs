@@ -66,34 +66,60 @@ pub(crate) fn provide<T: Send + Sync + 'static>(
     name: Option<&str>,
     value: T,
 ) -> Result<(), ResolveError> {
-    let shape = Shape::of::<T>();
-    let closed = || ResolveError::closed(&shape.key(name));
-    let cells = scope.cells().ok_or_else(closed)?;
-    let is_plain = |&slot: &SlotId| cells.index().table().step(slot).is_plain_input();
-    let slot = match cells.index().slot(shape.id()).filter(|_| name.is_none()).filter(is_plain) {
-        Some(slot) => slot,
-        None => {
-            let site = Site::of(scope).ok_or_else(closed)?;
-            let slot = input(site.plan(), shape, name)?;
-            if !is_plain(&slot) {
-                let node = Offered::of::<T>().pack(site.plan(), slot, Fresh::brief(value));
-                vacant(Guard::lock(cells), slot)?.put_node(slot, node, Tenure::Own);
-                return Ok(());
-            }
-            slot
-        }
+    let (cells, slot, packer) = match input(scope, Shape::of::<T>(), name) {
+        Ok(found) => found,
+        Err(error) => return error.refusing(value),
     };
-    vacant(Guard::lock(cells), slot)?.put(slot, value);
+    if let Some(plan) = packer {
+        let node = Offered::of::<T>().pack(plan, slot, Fresh::brief(value));
+        return put(vacant(Guard::lock(cells), slot), slot, node, Tenure::Own);
+    }
+    match vacant(Guard::lock(cells), slot) {
+        Ok(mut guard) => guard.put(slot, value),
+        Err(error) => return error.refusing(value),
+    }
     Ok(())
 }
 
-fn input(plan: &Plan, shape: &Shape, name: Option<&str>) -> Result<SlotId, ResolveError> {
+/// Where an input goes. The plan comes too if the value must be packed first.
+#[inline(always)]
+fn input<'a>(
+    scope: &'a ScopeHandle,
+    shape: &Shape,
+    name: Option<&str>,
+) -> Result<(ScopeCells<'a>, SlotId, Option<&'a Plan>), ResolveError> {
+    let closed = || ResolveError::closed(&shape.key(name));
+    let cells = scope.cells().ok_or_else(closed)?;
+    let is_plain = |&slot: &SlotId| cells.index().table().step(slot).is_plain_input();
+    if let Some(slot) = cells.index().slot(shape.id()).filter(|_| name.is_none()).filter(is_plain) {
+        return Ok((cells, slot, None));
+    }
+    let plan = Site::of(scope).ok_or_else(closed)?.plan();
+    let slot = declared_input(plan, shape, name)?;
+    Ok((cells, slot, (!is_plain(&slot)).then_some(plan)))
+}
+
+fn declared_input(plan: &Plan, shape: &Shape, name: Option<&str>) -> Result<SlotId, ResolveError> {
     let is_input = |&slot: &SlotId| plan.slot(slot).entry.role == Role::Input;
     receiver(plan, shape, name).filter(is_input).ok_or_else(|| {
         let rest =
             "is not an input, so it cannot be provided. Declare it with `services.input::<T>()`";
         ResolveError::about(Kind::UndeclaredInput, &shape.key(name), rest)
     })
+}
+
+#[inline(always)]
+fn put(
+    vacancy: Result<Locked<'_>, ResolveError>,
+    slot: SlotId,
+    node: Node,
+    tenure: Tenure,
+) -> Result<(), ResolveError> {
+    match vacancy {
+        Ok(mut guard) => guard.put_node(slot, node, tenure),
+        Err(error) => return error.refusing(node),
+    }
+    Ok(())
 }
 
 /// Gives the lock back if the scope is open, and has at most an inherited value for the input.
@@ -122,6 +148,10 @@ fn refusal(scope: ScopeCells<'_>, slot: SlotId, is_set: bool) -> ResolveError {
 }
 
 pub(crate) fn override_with(site: Site<'_>, slot: SlotId, value: Node) -> Result<(), ResolveError> {
+    put(overridable(site, slot), slot, value, Tenure::Override)
+}
+
+fn overridable(site: Site<'_>, slot: SlotId) -> Result<Locked<'_>, ResolveError> {
     let plan = site.plan();
     let scoped = site.scope.filter(|_| plan.slot(slot).storage == Storage::Scoped);
     let Some(cells) = scoped else {
@@ -148,6 +178,5 @@ pub(crate) fn override_with(site: Site<'_>, slot: SlotId, value: Node) -> Result
         return Err(refusal(cells, slot, true));
     }
     (guard.has_overrides, guard.ledger.is_watched) = (true, true);
-    guard.put_node(slot, value, Tenure::Override);
-    Ok(())
+    Ok(guard)
 }

@@ -3,6 +3,7 @@
 mod account;
 mod allocations;
 mod footprint;
+mod refusals;
 mod shapes;
 mod swap_traffic;
 #[path = "../it/support/watchdog.rs"]

@@ -1,6 +1,6 @@
 //! The life of each instance. Counts are relaxed, to hide no missing ordering from a race detector.
 
-use super::mischief::{Callback, misbehave, re_enter};
+use super::mischief::{Callback, misbehave};
 use slotwire::{CloseError, CloseFailureKind, ResolveError};
 use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -153,13 +153,6 @@ impl Drop for Instance {
     fn drop(&mut self) {
         self.touch();
         self.record.drops.fetch_add(1, Relaxed);
-        // A refused value is dropped as an error is returned, which Rust would leak on a panic.
-        let may_be_refused =
-            !self.record.is_owed_finalizers.load(Relaxed) && !self.record.has_begun_to_close();
-        if may_be_refused {
-            re_enter(Callback::InstanceDrop)
-        } else {
-            misbehave(Callback::InstanceDrop)
-        }
+        misbehave(Callback::InstanceDrop);
     }
 }

@@ -88,7 +88,7 @@ pub fn one_in(odds: usize) -> bool {
     below(odds) == 0
 }
 
-pub fn re_enter(callback: Callback) {
+fn re_enter(callback: Callback) {
     let Some(world) = world() else { return };
     let [_, entries] = &world.tally.0[callback as usize];
     if one_in(world.re_entry_odds) && NESTING.get() < MAX_NESTING {

@@ -1,0 +1,77 @@
+//! A refused value is dropped as its error is returned, and that drop may panic.
+
+use crate::account::metered;
+use slotwire::{Container, ResolveError};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+struct Bomb<const KIND: u8>(bool);
+type Input = Bomb<0>;
+type ArcInput = Bomb<1>;
+type Swappable = Bomb<2>;
+type Unknown = Bomb<3>;
+
+impl<const KIND: u8> Drop for Bomb<KIND> {
+    fn drop(&mut self) {
+        if self.0 {
+            resume_unwind(Box::new(()));
+        }
+    }
+}
+
+fn container() -> Container {
+    let mut services = Container::builder();
+    services.input::<Input>();
+    services.input::<ArcInput>();
+    services.scoped(|_: std::sync::Arc<ArcInput>| 0_u8);
+    services.value::<Swappable>(Bomb(false)).swappable();
+    services.try_singleton(|value: slotwire::Dep<Swappable>| match value.0 {
+        true => Err(std::fmt::Error),
+        false => Ok(0_u16),
+    });
+    services.on_error(|_| ());
+    services.build().unwrap()
+}
+
+fn provide_twice<const KIND: u8>(container: &Container) -> Result<(), ResolveError> {
+    let scope = container.scope();
+    scope.provide(Bomb::<KIND>(false)).unwrap();
+    scope.provide(Bomb::<KIND>(true))
+}
+
+fn closed(container: Container) -> Container {
+    container.clone().close().unwrap();
+    container
+}
+
+#[test]
+fn a_panic_in_the_drop_of_a_refused_value_leaks_nothing() {
+    type Offer = fn(Container) -> Result<(), ResolveError>;
+    const OFFERS: [(&str, Offer); 11] = [
+        ("undeclared input", |it| it.scope().provide::<Unknown>(Bomb(true))),
+        ("undeclared name", |it| it.scope().provide_named::<Input>("other", Bomb(true))),
+        ("second input", |it| provide_twice::<0>(&it)),
+        ("second input in an Arc", |it| provide_twice::<1>(&it)),
+        ("input after the close", |it| closed(it).scope().provide::<Input>(Bomb(true))),
+        ("unknown override", |it| it.scope().override_with::<Unknown>(Bomb(true))),
+        ("override of a singleton", |it| it.scope().override_with::<Swappable>(Bomb(true))),
+        ("unknown swap", |it| it.swap::<Unknown>(Bomb(true))),
+        ("swap beside an unknown one", |it| {
+            it.swapping().value::<Swappable>(Bomb(true)).value(0_u32).publish()
+        }),
+        ("swap after the close", |it| closed(it).swap::<Swappable>(Bomb(true))),
+        ("failed check", |it| it.swapping().value::<Swappable>(Bomb(true)).publish_checked()),
+    ];
+    metered(|account| {
+        let leaks = |&(_, offer): &(&str, Offer)| {
+            let refuse = || {
+                let result = catch_unwind(AssertUnwindSafe(|| offer(container())));
+                assert!(!matches!(result, Ok(Ok(()))));
+            };
+            // The first round fills what the thread keeps for reuse.
+            refuse();
+            account.growth_in(|| (0..100).for_each(|_| refuse())) >= 1000
+        };
+        let leaking = Vec::from_iter(OFFERS.into_iter().filter(leaks).map(|(name, _)| name));
+        assert_eq!(leaking, [""; 0]);
+    });
+}
