@@ -55,9 +55,9 @@ impl<'a, S: Tenant> Guard<Cells<'a, S>> {
 
     /// A share of a node, with no atomic operation if this block owns it.
     #[inline(always)]
-    pub(crate) fn share(&self, node: NodeRef<'_>) -> Node {
-        // SAFETY: the lock is held, as `node.rs` (5) asks. The block's ownership cannot end while a
-        // handle is borrowed.
+    pub(crate) fn share(&mut self, node: NodeRef<'_>) -> Node {
+        // SAFETY: this thread alone has the lock, as `node.rs` (5) asks. The block's ownership cannot
+        // end while a handle is borrowed.
         unsafe {
             match (*node.0.as_ptr()).bias.load(Ordering::Relaxed) == self.0.block().id {
                 true => node.share_plainly(),
