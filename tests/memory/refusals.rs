@@ -63,9 +63,9 @@ fn a_panic_in_the_drop_of_a_refused_value_leaks_nothing() {
     ];
     metered(|account| {
         let leaks = |&(_, offer): &(&str, Offer)| {
-            let refuse = || {
-                let result = catch_unwind(AssertUnwindSafe(|| offer(container())));
-                assert!(!matches!(result, Ok(Ok(()))));
+            let refuse = || match catch_unwind(AssertUnwindSafe(|| offer(container()))) {
+                Ok(result) => assert!(result.is_err()),
+                Err(panic) => assert!(panic.is::<()>(), "a panic that is not the bomb's"),
             };
             // The first round fills what the thread keeps for reuse.
             refuse();
