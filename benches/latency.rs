@@ -8,8 +8,12 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, Instant};
+use support::allocator::Allocator;
 use support::paired::median;
 use support::plain::{Config, by_hand, container, open_request, request};
+
+#[global_allocator]
+static ALLOCATOR: Allocator = Allocator;
 
 const ROUNDS: usize = 15;
 const ROUND_TIME: Duration = Duration::from_millis(300);

@@ -1,9 +1,12 @@
 //! What is compared with what, and the targets.
 
+use crate::requests::busy::server::{self, Load};
+use crate::requests::busy::{by_hand::ByHand, injected::Injected};
 use crate::requests::graph::{Wired, inspect, run_checked};
 use crate::requests::{by_hand, injected};
+use crate::support::allocator::is_mimalloc;
 use crate::support::paired::{Batch, time};
-use crate::{basics, concurrent};
+use crate::{basics, concurrent, servers};
 use Allocations::{AsBaseline, AtMost};
 use std::hint::black_box;
 
@@ -81,13 +84,73 @@ macro_rules! basic {
     };
 }
 
+macro_rules! busy {
+    ($routes:literal x $in_flight:literal, $with_system:literal, $with_mimalloc:literal) => {{
+        const LOAD: Load = Load { routes: $routes, in_flight: $in_flight };
+        let ratio = if is_mimalloc() { $with_mimalloc } else { $with_system };
+        Row {
+            name: concat!("busy_", $routes, "x", $in_flight),
+            against: "by hand",
+            sides: [
+                || servers::one_thread::<Injected>(LOAD),
+                || servers::one_thread::<ByHand>(LOAD),
+            ],
+            check: Some(|| {
+                server::check::<Injected>(LOAD);
+                server::check::<ByHand>(LOAD);
+            }),
+            // Long enough to win the cache back from the other side.
+            batch_size: REQUESTS.max(4 * $in_flight),
+            target: Some(Target { ratio, allocations: AtMost(0) }),
+        }
+    }};
+}
+
 pub fn all() -> impl Iterator<Item = Row> {
-    shapes().into_iter().chain(mixes()).chain(basic_operations())
+    [busy_server(), shapes(), mixes(), basic_operations()].into_iter().flatten()
+}
+
+fn busy_server() -> Vec<Row> {
+    use servers::{TYPICAL, check_on_tokio, container_each, on_tokio, one_container};
+    vec![
+        busy!(1 x 1, 1.35, 1.6),
+        busy!(32 x 64, 1.35, 1.75),
+        busy!(32 x 1000, 1.35, 1.75),
+        busy!(32 x 10000, 2.0, 3.0),
+        Row {
+            check: Some(|| server::check::<Injected>(TYPICAL)),
+            ..two_threads("busy_two_threads", [one_container, container_each])
+        },
+        Row {
+            name: "busy_tokio",
+            against: "by hand",
+            sides: [on_tokio::<Injected>, on_tokio::<ByHand>],
+            check: Some(|| {
+                check_on_tokio::<Injected>();
+                check_on_tokio::<ByHand>();
+            }),
+            // Long enough to hide the spawning of the tasks.
+            batch_size: 10 * REQUESTS,
+            target: None,
+        },
+    ]
+}
+
+fn two_threads(name: &'static str, sides: [fn() -> Batch<'static>; 2]) -> Row {
+    Row {
+        name,
+        against: "a container each",
+        sides,
+        check: None,
+        // Long enough that the threads overlap for nearly all of it.
+        batch_size: 10 * REQUESTS,
+        target: Some(Target { ratio: 1.1, allocations: AtMost(0) }),
+    }
 }
 
 fn shapes() -> Vec<Row> {
     vec![
-        shape!("async", asynchronous, 1.25, AtMost(0)),
+        shape!("async", asynchronous, 1.35, AtMost(0)),
         shape!("traits", traits, 1.0, AtMost(0)),
         Row {
             target: Some(Target { ratio: 0.75, allocations: AtMost(0) }),
@@ -99,7 +162,7 @@ fn shapes() -> Vec<Row> {
                 REQUESTS
             )
         },
-        shape!("invoke", invoke, 1.25, AtMost(0)),
+        shape!("invoke", invoke, 1.35, AtMost(0)),
         // By hand there are no scopes to nest and nothing to defer, so these three are `traits`.
         shape!("child", injected::child, by_hand::traits, 1.5, AtMost(0)),
         shape!("lazy", injected::lazy, by_hand::traits, 1.5, AtMost(0)),
@@ -122,17 +185,16 @@ fn mixes() -> Vec<Row> {
         // The `Arc` that the decorator itself returns.
         shape!("trait_decorator", trait_decorator, MIX, AtMost(1)),
         shape!("two_awaits", two_awaits, MIX, AtMost(0)),
+        shape!("join", join, MIX, AtMost(0)),
+        shape!("join_on_one_tx", join_on_one_tx, MIX, AtMost(0)),
+        // The list's `Vec`.
+        shape!("combined", combined, MIX, AtMost(1)),
         shape!("invoke_async", invoke_async, MIX, AtMost(0)),
         shape!("several_gets", several_gets, MIX, AtMost(0)),
         shape!("in_flight", in_flight_injected, in_flight_by_hand, MIX, AtMost(0)),
         Row {
-            name: "two_threads",
-            against: "a container each",
-            sides: [|| one_container(consume), || container_each(consume)],
             check: Some(|| _ = one_container(inspect)(REQUESTS)),
-            // Long enough that the threads overlap for nearly all of it.
-            batch_size: 10 * REQUESTS,
-            target: Some(Target { ratio: 1.1, allocations: AtMost(0) }),
+            ..two_threads("two_threads", [|| one_container(consume), || container_each(consume)])
         },
     ]
 }

@@ -1,10 +1,12 @@
 //! Measures rows, and prints them as Markdown.
 
 use crate::rows::{Allocations, Row, Target};
-use crate::support::counting::usage_of;
+use crate::support::allocator::{self, usage_of};
+use crate::support::machine::processor;
 use crate::support::paired::{Batch, Comparison, compare};
 
 pub fn print(rows: &[Row], pairs: usize) {
+    println!("On {}, with {}.\n", processor(), allocator::name());
     println!(
         "| shape | against | slotwire, ns | baseline, ns | ratio | allocations | baseline's | at most | result |"
     );

@@ -2,7 +2,8 @@
 // Each uses its own part, and no field of the plain graph is ever read.
 #![allow(dead_code)]
 
-pub mod counting;
+pub mod allocator;
+pub mod machine;
 pub mod paired;
 pub mod plain;
 pub mod two_threads;

@@ -7,11 +7,11 @@ use slotwire_peers::{
     harness::{Contender, measure},
     options::{Action, Options, USAGE},
     report::{Results, chart, files, tables},
-    support::{counting::Counting, two_threads::become_multithreaded},
+    support::{allocator::Allocator, two_threads::become_multithreaded},
 };
 
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: Allocator = Allocator;
 
 fn main() -> ExitCode {
     match run() {

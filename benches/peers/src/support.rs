@@ -1,7 +1,7 @@
 //! What this shares with the library's own benchmarks, so that both measure in one way.
 
-#[path = "../../support/counting.rs"]
-pub mod counting;
+#[path = "../../support/allocator.rs"]
+pub mod allocator;
 #[path = "../../support/paired.rs"]
 pub mod paired;
 #[path = "../../support/polling.rs"]

@@ -5,6 +5,7 @@ use super::Work;
 use super::graph::with_arc::*;
 use super::graph::{self, CONFIG, Config, Id, PRIMARY, Pool, REPLICA, Rule, User};
 use super::polling::block_on;
+use futures_lite::future::zip;
 use slotwire::Outcome::Success;
 use std::hint::black_box;
 use std::sync::Arc;
@@ -63,6 +64,18 @@ fn request(body: impl Fn(&App, &Arc<Tx>, Arc<Id>, Arc<User>)) -> impl FnMut() {
     }
 }
 
+fn async_request(body: impl Fn(&App, &Arc<Tx>, Arc<Id>, Arc<User>)) -> impl FnMut() {
+    let app = App::default();
+    move || {
+        block_on(async {
+            let (app, (id, user)) = (black_box(&app), inputs());
+            let tx = Arc::new(Tx::begin(app.pool.clone()).await.unwrap());
+            body(app, &tx, id, user);
+            tx.end_async(Success).await;
+        });
+    }
+}
+
 pub fn traits(work: impl Work) -> impl FnMut() {
     request(move |app, tx, id, user| work(&*app.handler(tx, id, user)))
 }
@@ -106,13 +119,18 @@ pub fn names(work: impl Work) -> impl FnMut() {
     })
 }
 
+#[inline]
+fn rules(user: &Arc<User>) -> Vec<Arc<dyn Rule>> {
+    vec![
+        Arc::new(Limit::<0>(user.clone())),
+        Arc::new(Limit::<1>(user.clone())),
+        Arc::new(Limit::<2>(user.clone())),
+    ]
+}
+
 pub fn list(work: impl Work) -> impl FnMut() {
     request(move |app, tx, id, user| {
-        let rules: Vec<Arc<dyn Rule>> = vec![
-            Arc::new(Limit::<0>(user.clone())),
-            Arc::new(Limit::<1>(user.clone())),
-            Arc::new(Limit::<2>(user.clone())),
-        ];
+        let rules = rules(&user);
         work(&*Arc::new(Checkout(app.handler(tx, id, user), rules)));
     })
 }
@@ -156,6 +174,41 @@ pub fn two_awaits(work: impl Work) -> impl FnMut() {
             tx.end_async(Success).await;
         });
     }
+}
+
+pub fn join(work: impl Work) -> impl FnMut() {
+    let app = App::default();
+    move || {
+        block_on(async {
+            let (app, (id, user)) = (black_box(&app), inputs());
+            let (session, tx) = zip(Session::load(user.clone()), Tx::begin(app.pool.clone())).await;
+            let tx = Arc::new(tx.unwrap());
+            work(&SignedIn(Arc::new(session.unwrap()), app.handler(&tx, id, user)));
+            tx.end_async(Success).await;
+        });
+    }
+}
+
+/// By hand there is nothing to join: `Tx` is awaited once, and both are made from it.
+pub fn join_on_one_tx(work: impl Work) -> impl FnMut() {
+    async_request(move |app, tx, id, user| {
+        let a: Arc<dyn RepoA> = Arc::new(SqlRepoA(tx.clone(), app.config.clone()));
+        let b = Arc::new(SqlRepoB(tx.clone(), user));
+        let service = Arc::new(Orders(a.clone(), b, app.config.clone()));
+        black_box(&*a);
+        work(&*Arc::new(Handler(service, id)));
+    })
+}
+
+pub fn combined(work: impl Work) -> impl FnMut() {
+    let replica = Arc::new(REPLICA);
+    async_request(move |app, tx, id, user| {
+        let handler = app.handler(tx, id.clone(), user.clone());
+        let checkout = Arc::new(Checkout(handler.clone(), rules(&user)));
+        let route = Arc::new(Route::Guarded(Arc::new(Route::Bare(handler)), user));
+        let query = Arc::new(Query(app.pool.clone(), id));
+        work(&*Arc::new(Page(checkout, Arc::new(Cursor(replica.clone())), route, query)));
+    })
 }
 
 pub fn several_gets(work: impl Work) -> impl FnMut() {

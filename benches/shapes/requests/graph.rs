@@ -245,6 +245,20 @@ macro_rules! services {
                 *self.0.0 == INPUTS.1 && self.1.is_wired()
             }
         }
+
+        /// A list, a name, a decorator and a transient in one request.
+        pub struct Page(
+            pub $pointer<Checkout>,
+            pub $pointer<Cursor>,
+            pub $pointer<Route>,
+            pub $pointer<Query>,
+        );
+
+        impl Wired for Page {
+            fn is_wired(&self) -> bool {
+                self.0.is_wired() && *self.1.0 == REPLICA && self.2.is_wired() && self.3.is_wired()
+            }
+        }
     };
 }
 

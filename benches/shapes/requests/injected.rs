@@ -4,6 +4,7 @@ use super::Work;
 use super::graph::with_dep::*;
 use super::graph::{self, CONFIG, Cache, Config, Id, PRIMARY, Pool, REPLICA, Rule, User, Wired};
 use super::polling::block_on;
+use futures_lite::future::zip;
 use slotwire::{Builder, Container, Dep, Lazy, Name, Named, Owned, Scope, interface};
 use std::hint::black_box;
 use std::sync::Arc;
@@ -78,6 +79,17 @@ pub async fn serve<T: Wired + 'static>(container: &Container, work: impl Work) {
     scope.close_async().await.unwrap();
 }
 
+fn async_request(services: Builder, body: impl AsyncFn(&Scope)) -> impl FnMut() {
+    let container = warm(services);
+    move || {
+        block_on(async {
+            let scope = open(&container);
+            body(&scope).await;
+            scope.close_async().await.unwrap();
+        });
+    }
+}
+
 pub fn traits(work: impl Work) -> impl FnMut() {
     request_for::<Handler>(sync_services(), work)
 }
@@ -132,14 +144,20 @@ pub fn arcs(work: impl Work) -> impl FnMut() {
     request_for::<Handler>(services, work)
 }
 
-pub fn names(work: impl Work) -> impl FnMut() {
-    struct Replica;
-    impl Name for Replica {
-        const NAME: &'static str = "replica";
-    }
-    let mut services = sync_services();
+struct Replica;
+
+impl Name for Replica {
+    const NAME: &'static str = "replica";
+}
+
+fn register_cursor(services: &mut Builder) {
     services.singleton(|| REPLICA).named(Replica::NAME);
     services.scoped(|pool: Named<Replica, Dep<Pool>>| Cursor(pool.into_inner())).named("replica");
+}
+
+pub fn names(work: impl Work) -> impl FnMut() {
+    let mut services = sync_services();
+    register_cursor(&mut services);
     services.scoped(
         |handler,
          cursor: Named<Replica, Dep<Cursor>>,
@@ -154,12 +172,16 @@ pub fn names(work: impl Work) -> impl FnMut() {
     request_for::<Report>(services, work)
 }
 
-pub fn list(work: impl Work) -> impl FnMut() {
-    let mut services = sync_services();
+fn register_checkout(services: &mut Builder) {
     services.scoped(Limit::<0>).provides(interface!(dyn Rule));
     services.scoped(Limit::<1>).provides(interface!(dyn Rule));
     services.scoped(Limit::<2>).provides(interface!(dyn Rule));
     services.scoped(Checkout);
+}
+
+pub fn list(work: impl Work) -> impl FnMut() {
+    let mut services = sync_services();
+    register_checkout(&mut services);
     request_for::<Checkout>(services, work)
 }
 
@@ -198,6 +220,40 @@ pub fn two_awaits(work: impl Work) -> impl FnMut() {
     services.scoped(SignedIn);
     let container = warm(services);
     move || block_on(serve::<SignedIn>(&container, work))
+}
+
+/// Two resolves that each await a constructor of their own.
+pub fn join(work: impl Work) -> impl FnMut() {
+    let mut services = async_services();
+    services.async_scoped(Session::load);
+    async_request(services, async move |scope| {
+        let (session, handler) = zip(scope.resolve_async(), scope.resolve_async()).await;
+        work(&SignedIn(session.unwrap(), handler.unwrap()));
+    })
+}
+
+/// Two resolves that both need `Tx`, so that one waits for the other's constructor.
+pub fn join_on_one_tx(work: impl Work) -> impl FnMut() {
+    async_request(async_services(), async move |scope| {
+        let (repo, handler) =
+            zip(scope.resolve_async::<dyn RepoA>(), scope.resolve_async::<Handler>()).await;
+        black_box(&*repo.unwrap());
+        work(&*handler.unwrap());
+    })
+}
+
+pub fn combined(work: impl Work) -> impl FnMut() {
+    let mut services = async_services();
+    register_checkout(&mut services);
+    register_cursor(&mut services);
+    services.scoped(Route::Bare);
+    services.decorate(Route::Guarded);
+    services.transient(Query);
+    services.scoped(|checkout, cursor: Named<Replica, Dep<Cursor>>, route, query| {
+        Page(checkout, cursor.into_inner(), route, query)
+    });
+    let container = warm(services);
+    move || block_on(serve::<Page>(&container, work))
 }
 
 pub fn several_gets(work: impl Work) -> impl FnMut() {

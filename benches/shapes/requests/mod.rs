@@ -3,6 +3,9 @@
 //! A shape is a function that sets up whatever outlives a request, and returns the request. The
 //! allocation tests run these same functions.
 
+// Each program uses its own part of it.
+#[allow(dead_code)]
+pub mod busy;
 pub mod by_hand;
 pub mod graph;
 pub mod injected;

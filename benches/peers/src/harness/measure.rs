@@ -6,7 +6,7 @@ use super::{Contender, Driver, Workload};
 use crate::{
     options::Options,
     support::{
-        counting::usage_of,
+        allocator::usage_of,
         paired::{Batch, Comparison, compare},
     },
 };

@@ -1,0 +1,108 @@
+//! The system's allocator, or mimalloc if `BENCH_ALLOCATOR=mimalloc`, counted only when asked to.
+//!
+//! Choosing at run time lets one build measure both. While nothing is counted, a call costs one
+//! more load and a branch or two, so timing does not count against the side that allocates.
+
+use mimalloc::MiMalloc;
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ffi::{CStr, c_char};
+use std::sync::atomic::{AtomicIsize, AtomicU8, Ordering::Relaxed};
+
+const VARIABLE: &CStr = c"BENCH_ALLOCATOR";
+
+const SYSTEM: u8 = 1;
+const MIMALLOC: u8 = 2;
+const COUNTING: u8 = 4;
+
+/// Zero until the first allocation. Then one of the allocators for good, and at times `COUNTING`.
+static MODE: AtomicU8 = AtomicU8::new(0);
+static ALLOCATIONS: AtomicIsize = AtomicIsize::new(0);
+static GROWTH: AtomicIsize = AtomicIsize::new(0);
+
+pub struct Usage {
+    pub allocations: isize,
+    /// Bytes allocated, less bytes freed.
+    pub growth: isize,
+}
+
+/// What all threads allocate while `action` runs.
+pub fn usage_of(action: impl FnOnce()) -> Usage {
+    MODE.fetch_or(COUNTING, Relaxed);
+    action();
+    MODE.fetch_and(!COUNTING, Relaxed);
+    Usage { allocations: ALLOCATIONS.swap(0, Relaxed), growth: GROWTH.swap(0, Relaxed) }
+}
+
+pub fn is_mimalloc() -> bool {
+    if MODE.load(Relaxed) & !COUNTING == 0 {
+        MODE.fetch_or(requested(), Relaxed);
+    }
+    MODE.load(Relaxed) & MIMALLOC != 0
+}
+
+pub fn name() -> &'static str {
+    if is_mimalloc() { "mimalloc" } else { "the system allocator" }
+}
+
+/// Asks C for the variable, because `std::env` would allocate.
+fn requested() -> u8 {
+    unsafe extern "C" {
+        fn getenv(name: *const c_char) -> *const c_char;
+    }
+    // SAFETY: no benchmark changes the environment, and a value that is not null is a C string.
+    let value = unsafe {
+        let value = getenv(VARIABLE.as_ptr());
+        (!value.is_null()).then(|| CStr::from_ptr(value))
+    };
+    match value.map(CStr::to_bytes) {
+        None | Some(b"" | b"system") => SYSTEM,
+        Some(b"mimalloc") => MIMALLOC,
+        Some(_) => {
+            // Printing and exiting may allocate.
+            MODE.fetch_or(SYSTEM, Relaxed);
+            eprintln!("{VARIABLE:?} must be `system` or `mimalloc`");
+            std::process::exit(2)
+        }
+    }
+}
+
+#[cold]
+fn record(allocations: isize, growth: isize) -> &'static dyn GlobalAlloc {
+    if MODE.load(Relaxed) & COUNTING != 0 {
+        ALLOCATIONS.fetch_add(allocations, Relaxed);
+        GROWTH.fetch_add(growth, Relaxed);
+    }
+    if is_mimalloc() { &MiMalloc } else { &System }
+}
+
+macro_rules! pass_on {
+    ($method:ident $arguments:tt, $allocations:expr, $growth:expr) => {
+        match MODE.load(Relaxed) {
+            SYSTEM => System.$method $arguments,
+            MIMALLOC => MiMalloc.$method $arguments,
+            _ => record($allocations, $growth).$method $arguments,
+        }
+    };
+}
+
+/// Does nothing until a binary makes it the `#[global_allocator]`.
+pub struct Allocator;
+
+// SAFETY: every call is passed on unchanged, and all to the same allocator.
+unsafe impl GlobalAlloc for Allocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        unsafe { pass_on!(alloc(layout), 1, layout.size() as isize) }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        unsafe { pass_on!(alloc_zeroed(layout), 1, layout.size() as isize) }
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        unsafe { pass_on!(realloc(block, layout, size), 1, size as isize - layout.size() as isize) }
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        unsafe { pass_on!(dealloc(block, layout), 0, -(layout.size() as isize)) }
+    }
+}
