@@ -66,7 +66,6 @@ fn requested() -> u8 {
     }
 }
 
-#[cold]
 fn record(allocations: isize, growth: isize) -> &'static dyn GlobalAlloc {
     if MODE.load(Relaxed) & COUNTING != 0 {
         ALLOCATIONS.fetch_add(allocations, Relaxed);
@@ -76,11 +75,20 @@ fn record(allocations: isize, growth: isize) -> &'static dyn GlobalAlloc {
 }
 
 macro_rules! pass_on {
-    ($method:ident $arguments:tt, $allocations:expr, $growth:expr) => {
-        match MODE.load(Relaxed) {
-            SYSTEM => System.$method $arguments,
-            MIMALLOC => MiMalloc.$method $arguments,
-            _ => record($allocations, $growth).$method $arguments,
+    ($method:ident($($name:ident: $type:ty),*) -> $output:ty, $allocations:expr, $growth:expr) => {
+        #[inline]
+        unsafe fn $method(&self, $($name: $type),*) -> $output {
+            // Out of line, or the usual path would save registers for it.
+            #[cold]
+            #[inline(never)]
+            unsafe fn recorded($($name: $type),*) -> $output {
+                unsafe { record($allocations, $growth).$method($($name),*) }
+            }
+            match MODE.load(Relaxed) {
+                SYSTEM => unsafe { System.$method($($name),*) },
+                MIMALLOC => unsafe { MiMalloc.$method($($name),*) },
+                _ => unsafe { recorded($($name),*) },
+            }
         }
     };
 }
@@ -90,19 +98,12 @@ pub struct Allocator;
 
 // SAFETY: every call is passed on unchanged, and all to the same allocator.
 unsafe impl GlobalAlloc for Allocator {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        unsafe { pass_on!(alloc(layout), 1, layout.size() as isize) }
-    }
-
-    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        unsafe { pass_on!(alloc_zeroed(layout), 1, layout.size() as isize) }
-    }
-
-    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        unsafe { pass_on!(realloc(block, layout, size), 1, size as isize - layout.size() as isize) }
-    }
-
-    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
-        unsafe { pass_on!(dealloc(block, layout), 0, -(layout.size() as isize)) }
-    }
+    pass_on!(alloc(layout: Layout) -> *mut u8, 1, layout.size() as isize);
+    pass_on!(alloc_zeroed(layout: Layout) -> *mut u8, 1, layout.size() as isize);
+    pass_on!(dealloc(block: *mut u8, layout: Layout) -> (), 0, -(layout.size() as isize));
+    pass_on!(
+        realloc(block: *mut u8, layout: Layout, size: usize) -> *mut u8,
+        1,
+        size as isize - layout.size() as isize
+    );
 }
