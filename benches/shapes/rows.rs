@@ -111,14 +111,14 @@ pub fn all() -> impl Iterator<Item = Row> {
 }
 
 fn busy_server() -> Vec<Row> {
-    use servers::{TYPICAL, check_on_tokio, container_each, on_tokio, one_container};
+    use servers::{check_on_tokio, container_each, on_tokio, one_container};
     vec![
         busy!(1 x 1, 1.35, 1.6),
         busy!(32 x 64, 1.35, 1.75),
         busy!(32 x 1000, 1.35, 1.75),
         busy!(32 x 10000, 2.0, 3.0),
         Row {
-            check: Some(|| server::check::<Injected>(TYPICAL)),
+            check: Some(|| server::check::<Injected>(Load::TYPICAL)),
             ..two_threads("busy_two_threads", [one_container, container_each])
         },
         Row {

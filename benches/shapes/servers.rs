@@ -13,7 +13,6 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::thread;
 use std::time::Instant;
 
-pub const TYPICAL: Load = Load { routes: 32, in_flight: 64 };
 const ON_TOKIO: Load = Load { routes: 32, in_flight: 256 };
 
 /// Tasks borrow it, so that neither side pays for a count per request.
@@ -31,19 +30,19 @@ fn two_threads(apps: [&'static Injected; 2]) -> Batch<'static> {
     Box::new(move |count| {
         let started = AtomicUsize::new(0);
         2 * time_on_both(count.div_ceil(2), || {
-            let mut server = warm(apps[started.fetch_add(1, Relaxed)], TYPICAL);
+            let mut server = warm(apps[started.fetch_add(1, Relaxed)], Load::TYPICAL);
             move || server.finish_one()
         })
     })
 }
 
 pub fn one_container() -> Batch<'static> {
-    two_threads([leak(TYPICAL, Pool::default()); 2])
+    two_threads([leak(Load::TYPICAL, Pool::default()); 2])
 }
 
 /// Each is built on a thread of its own, so that the two are not neighbours in memory.
 pub fn container_each() -> Batch<'static> {
-    let builders = [(); 2].map(|()| thread::spawn(|| leak(TYPICAL, Pool::default())));
+    let builders = [(); 2].map(|()| thread::spawn(|| leak(Load::TYPICAL, Pool::default())));
     two_threads(builders.map(|builder| builder.join().unwrap()))
 }
 

@@ -8,7 +8,12 @@ use std::task::{Context, Poll, Waker};
 /// The future is hidden from the optimizer, as it is in a task, or its suspensions would fold away.
 #[inline]
 pub fn poll_once<F: Future>(future: Pin<&mut F>) -> Poll<F::Output> {
-    black_box(future).poll(black_box(&mut Context::from_waker(Waker::noop())))
+    poll_with(future, Waker::noop())
+}
+
+#[inline]
+pub fn poll_with<F: Future>(future: Pin<&mut F>, waker: &Waker) -> Poll<F::Output> {
+    black_box(future).poll(black_box(&mut Context::from_waker(waker)))
 }
 
 #[inline]

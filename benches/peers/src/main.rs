@@ -53,6 +53,7 @@ fn report(contenders: &[Contender], options: &Options) -> Result<(), Box<dyn Err
     let results = Results {
         contenders,
         allocations: measure::allocations(&pairings),
+        footprints: measure::footprints(contenders, &pairings),
         comparisons: pairings
             .iter()
             .map(|pairing| (pairing.ids(), pairing.time(options)))
@@ -61,8 +62,9 @@ fn report(contenders: &[Contender], options: &Options) -> Result<(), Box<dyn Err
     let tables = tables::published(&results, options);
     println!("{tables}\n{}", tables::for_tuning(&results));
     if options.filters.is_empty() {
-        files::write(&options.out, &tables, &chart::render(&results))?;
-        eprintln!("wrote the page and the chart in {}", options.out.display());
+        let (headline, chart) = (tables::headline(&results), chart::render(&results));
+        files::write(&options.out, &files::Report { headline, tables, chart })?;
+        eprintln!("wrote the tables and the chart under {}", options.out.display());
     }
     Ok(())
 }

@@ -9,9 +9,11 @@ usage: cargo run --release --manifest-path benches/peers/Cargo.toml -- [OPTIONS]
   --time MS      milliseconds for one batch (default 2)
   --filter A,B   compare only where an id contains A or B, and print without writing;
                  a trailing $ anchors a pattern to the end of the id
-  --out DIR      write performance.md and performance.svg there instead of docs/
+  --out DIR      take DIR for the root of the repository when writing
   --list         print the ids of each comparison, as contender/workload
-  --help         print this text";
+  --help         print this text
+
+Set BENCH_ALLOCATOR=mimalloc to measure with mimalloc.";
 
 pub enum Action {
     Report,
@@ -34,7 +36,7 @@ impl Options {
             pairs: 61,
             time: Duration::from_millis(2),
             filters: Vec::new(),
-            out: concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs").into(),
+            out: concat!(env!("CARGO_MANIFEST_DIR"), "/../..").into(),
         };
         while let Some(flag) = arguments.next() {
             let mut value = || arguments.next().ok_or(format!("{flag} needs a value"));

@@ -2,6 +2,12 @@
 
 #[path = "../../support/allocator.rs"]
 pub mod allocator;
+#[path = "../../shapes/requests/busy/mod.rs"]
+pub mod busy;
+#[path = "../../support/footprint.rs"]
+pub mod footprint;
+#[path = "../../support/machine.rs"]
+pub mod machine;
 #[path = "../../support/paired.rs"]
 pub mod paired;
 #[path = "../../support/polling.rs"]

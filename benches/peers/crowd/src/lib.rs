@@ -28,10 +28,16 @@ fn one<Digits: Send + Sync + 'static>(services: &mut Builder) {
 
 each_digit!(ten calls one);
 each_digit!(hundred calls ten);
+#[cfg(not(debug_assertions))]
 each_digit!(thousand calls hundred);
+#[cfg(not(debug_assertions))]
 each_digit!(ten_thousand calls thousand);
 
-/// Registers 10,000 scoped slots, each of its own type.
+/// Registers 10,000 scoped slots, each of its own type. A debug build is never timed, so it
+/// makes do with 100 and compiles in seconds.
 pub fn register(services: &mut Builder) {
+    #[cfg(debug_assertions)]
+    hundred::<()>(services);
+    #[cfg(not(debug_assertions))]
     ten_thousand::<()>(services);
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::{
     graph::{dropped::*, *},
     harness::{Contender, Entry, Kind, Requests, Singletons, Sink, singleton_methods},
+    support::busy::by_hand::ByHand,
 };
 
 pub fn contender() -> Contender {
@@ -14,6 +15,7 @@ pub fn contender() -> Contender {
         .requests()
         .traits::<layered::App>()
         .asynchronous::<layered::App>()
+        .busy::<ByHand>()
         .finish()
 }
 

@@ -17,6 +17,7 @@ pub fn contender() -> Contender {
         .builds()
         .traits::<layered::App>()
         .asynchronous::<layered::App>()
+        .busy::<busy::App>()
         .finish()
 }
 
@@ -186,6 +187,62 @@ mod layered {
             let tx = child.get_async::<Tx>().await.unwrap();
             self.handle(&child, &tx, inputs, sink);
             tx.finalize_async().await;
+        }
+    }
+}
+
+mod busy {
+    use std::sync::Arc;
+
+    use dependency_injector::{Container, ScopePool};
+
+    use super::share;
+    use crate::support::busy::{
+        graph::{CONFIG, Config, Pool, User, with_arc::*},
+        traffic::Request,
+        turns::AnyTask,
+        wiring::Wiring,
+    };
+
+    pub struct App {
+        root: Container,
+        children: ScopePool,
+    }
+
+    impl App {
+        fn top<const R: u8>(
+            &self,
+            child: &Container,
+            tx: &Arc<Tx>,
+            user: Arc<User>,
+        ) -> Arc<Top<R>> {
+            let config = self.root.get::<Config>().unwrap();
+            let a = share(child, A(tx.clone(), config.clone()));
+            let b = share(child, B(tx.clone(), user));
+            let c = share(child, C(tx.clone(), config.clone()));
+            let (d, e) = (share(child, D(a, b.clone())), share(child, E(c, config.clone())));
+            child.singleton(Top::<R>(share(child, F(d, e)), share(child, G(b, config))));
+            child.get().unwrap()
+        }
+    }
+
+    impl Wiring for App {
+        type Turns = AnyTask;
+
+        fn build(_: u8, pool: Pool) -> Self {
+            let root = Container::new();
+            root.singleton(pool);
+            root.singleton(CONFIG);
+            Self { children: ScopePool::new(&root, 0), root }
+        }
+
+        async fn route<const R: u8>(&self, request: Request) {
+            let (child, pool) = (self.children.acquire(), self.root.get::<Pool>().unwrap());
+            let user = share(&child, User(request.user));
+            child.lazy_async(move || Tx::begin(pool.clone()));
+            let tx = child.get_async::<Tx>().await.unwrap();
+            self.top::<R>(&child, &tx, user).handle(request).await;
+            tx.end(true).await;
         }
     }
 }

@@ -17,6 +17,7 @@ pub fn contender() -> Contender {
         .builds()
         .traits::<layered::App>()
         .asynchronous::<layered::AsyncApp>()
+        .busy::<busy::App>()
         .finish()
 }
 
@@ -188,6 +189,75 @@ mod layered {
         async fn request(&self, inputs: Inputs, sink: &mut impl Sink) {
             let scope = self.0.clone().enter().with_context(context(inputs)).build().unwrap();
             sink.pointer(scope.get::<Handler>().await.unwrap());
+            scope.close().await;
+        }
+    }
+}
+
+mod busy {
+    use std::sync::Arc;
+
+    use froodi::{Context, Inject, Registry, async_impl, declare, instance, registry};
+
+    use super::Level;
+    use crate::{
+        harness::WokenTask,
+        support::busy::{
+            graph::{CONFIG, Config, Pool, User, with_arc::*},
+            traffic::Request,
+            wiring::{Wiring, with_route},
+        },
+    };
+
+    pub struct App(async_impl::Container);
+
+    /// A registry for each route, so that the compiler never links all 256 services in one type.
+    fn route<const R: u8>() -> Registry {
+        let services = registry! {
+            scope(Level::App) [provide(declare::<Config>())],
+            scope(Level::Request) [
+                provide(declare::<Tx>()),
+                provide(declare::<User>()),
+                provide(async |Inject(tx), Inject(config)| Ok(A::<R>(tx, config))),
+                provide(async |Inject(tx), Inject(user)| Ok(B::<R>(tx, user))),
+                provide(async |Inject(tx), Inject(config)| Ok(C::<R>(tx, config))),
+                provide(async |Inject(a), Inject(b)| Ok(D::<R>(a, b))),
+                provide(async |Inject(c), Inject(config)| Ok(E::<R>(c, config))),
+                provide(async |Inject(d), Inject(e)| Ok(F::<R>(d, e))),
+                provide(async |Inject(b), Inject(config)| Ok(G::<R>(b, config))),
+                provide(async |Inject(f), Inject(g)| Ok(Top::<R>(f, g))),
+            ],
+        };
+        services.into_registry()
+    }
+
+    impl Wiring for App {
+        // All scopes share one lock for each type, which is held while its constructor awaits.
+        type Turns = WokenTask;
+
+        fn build(routes: u8, pool: Pool) -> Self {
+            let common = registry! {
+                scope(Level::App) [provide(instance(pool)), provide(|| Ok(CONFIG))],
+                scope(Level::Request) [
+                    provide(declare::<User>()),
+                    provide(
+                        async |Inject(pool)| Ok(Tx::begin(pool).await),
+                        finalizer = async |tx: Arc<Tx>| tx.end(true).await
+                    ),
+                ],
+            };
+            let all = (0..routes).fold(common.into_registry(), |all, number| {
+                let next = with_route!(number, |R| route::<R>());
+                registry! { extend(all), extend(next) }.into_registry()
+            });
+            Self(async_impl::Container::new(all))
+        }
+
+        async fn route<const R: u8>(&self, request: Request) {
+            let mut context = Context::new();
+            context.insert(User(request.user));
+            let scope = self.0.clone().enter().with_context(context).build().unwrap();
+            scope.get::<Top<R>>().await.unwrap().handle(request).await;
             scope.close().await;
         }
     }

@@ -15,6 +15,7 @@ use crate::{
         Contender, Discard, Driver, Entry, Kind, Requests, SUBJECT, Scopes, Singletons, Sink,
         singleton_methods,
     },
+    support::busy::injected::Injected,
 };
 
 mod over_dep {
@@ -50,6 +51,7 @@ pub fn contender() -> Contender {
         .against("slotwire/build_1k")
         .traits::<layered::App>()
         .asynchronous::<layered::App>()
+        .busy::<Injected>()
         .finish()
 }
 

@@ -1,9 +1,20 @@
 //! Turns a contender's trait implementations into named workloads and their checks.
 
-use std::{hint::black_box, marker::PhantomData};
+use std::{cell::RefCell, hint::black_box, marker::PhantomData};
 
 use super::{AsyncRequests, Discard, Driver, Requests, Scopes, Singletons, TraitRequests, check};
-use crate::{graph::layered::Inputs, support::polling::block_on};
+use crate::{
+    graph::layered::Inputs,
+    support::{
+        busy::{
+            graph::Pool,
+            server::{self, Load, Server},
+            wiring::Wiring,
+        },
+        footprint::{Footprint, footprint},
+        polling::block_on,
+    },
+};
 
 /// The id of the contender that every other is timed in turns with.
 pub const SUBJECT: &str = "slotwire";
@@ -11,6 +22,7 @@ const INPUTS: Inputs = Inputs { id: 1, user: 2 };
 
 /// The workloads that contenders have in common.
 pub mod names {
+    pub const BUSY: &str = "busy";
     pub const ASYNC: &str = "async";
     pub const TRAITS: &str = "traits";
     pub const SINGLETON: &str = "singleton";
@@ -55,6 +67,8 @@ pub struct Contender {
     pub label: &'static str,
     pub kind: Kind,
     pub workloads: Vec<Workload>,
+    /// Measures the memory of a request in the busy server.
+    pub footprint: Option<fn() -> Footprint>,
     checks: Vec<fn(&str)>,
 }
 
@@ -75,8 +89,14 @@ pub struct Entry<C>(Contender, PhantomData<C>);
 
 impl<C> Entry<C> {
     pub fn new(id: &'static str, kind: Kind) -> Self {
-        let contender =
-            Contender { id, label: id, kind, workloads: Vec::new(), checks: Vec::new() };
+        let contender = Contender {
+            id,
+            label: id,
+            kind,
+            workloads: Vec::new(),
+            footprint: None,
+            checks: Vec::new(),
+        };
         Self(contender, PhantomData)
     }
 
@@ -156,6 +176,24 @@ impl<C> Entry<C> {
                 driver.run(move || request(container));
             })
             .on_two_threads([names::ASYNC_SHARED, names::ASYNC_OWN], D::build, request)
+    }
+
+    /// Adds the busy server, wired by `W`.
+    pub fn busy<W: Wiring>(mut self) -> Self {
+        self.0.footprint = Some(|| footprint::<W>(Load::TYPICAL));
+        // Kept from one run to the next, because it is slow to warm and criterion runs it often.
+        let kept = RefCell::new(None);
+        self.checked_by(|_| server::check::<W>(Load::TYPICAL)).workload(
+            names::BUSY,
+            move |driver| {
+                let mut kept = kept.borrow_mut();
+                let server = kept.get_or_insert_with(|| {
+                    let app = Box::leak(Box::new(W::build(Load::TYPICAL.routes, Pool::default())));
+                    server::warm(&*app, Load::TYPICAL)
+                });
+                driver.run(|| server.finish_one());
+            },
+        )
     }
 
     fn on_two_threads<D: Sync + 'static>(

@@ -2,11 +2,12 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use super::{Contender, Driver, Workload};
+use super::{Contender, Driver, Workload, names};
 use crate::{
     options::Options,
     support::{
         allocator::usage_of,
+        footprint::Footprint,
         paired::{Batch, Comparison, compare},
     },
 };
@@ -61,22 +62,37 @@ impl Pairing<'_> {
 /// Allocations per warm operation, by id, of each single-thread workload in `pairings`.
 pub fn allocations(pairings: &[Pairing]) -> BTreeMap<String, f64> {
     const WARM_UP: u64 = 8;
-    const ITERATIONS: u32 = 64;
     let mut counts = BTreeMap::new();
     for workload in pairings.iter().flat_map(Pairing::sides).filter(|side| !side.two_threads) {
         counts.entry(workload.id.clone()).or_insert_with(|| {
+            // Requests in flight are part of the way through, which only a long run evens out.
+            let iterations: u32 = if workload.name == names::BUSY { 50_000 } else { 64 };
             let usage = with_batch(workload, Duration::ZERO, |mut batch, _| {
                 batch(WARM_UP);
-                usage_of(|| _ = batch(ITERATIONS.into()))
+                usage_of(|| _ = batch(iterations.into()))
             });
-            usage.allocations as f64 / f64::from(ITERATIONS * workload.operations)
+            let each = usage.allocations as f64 / f64::from(iterations * workload.operations);
+            (each * 100.0).round() / 100.0
         });
     }
     counts
 }
 
+/// By the id of each contender whose busy server is in `pairings`.
+pub fn footprints(
+    contenders: &[Contender],
+    pairings: &[Pairing],
+) -> BTreeMap<&'static str, Footprint> {
+    let is_timed = |contender: &&Contender| {
+        let id = contender.id_of(names::BUSY);
+        pairings.iter().flat_map(Pairing::sides).any(|side| side.id == id)
+    };
+    let timed = contenders.iter().filter(is_timed);
+    timed.filter_map(|contender| Some((contender.id, contender.footprint?()))).collect()
+}
+
 /// A batch borrows from its workload's set-up, so it can only be lent.
-fn with_batch<R>(
+pub fn with_batch<R>(
     workload: &Workload,
     batch_time: Duration,
     mut borrower: impl FnMut(Batch<'_>, u64) -> R,

@@ -8,16 +8,20 @@ const MARGIN: u32 = 24;
 const ROW: u32 = 24;
 const BAR_START: u32 = 232;
 /// Leaves room for the figure after the longest bar.
-const LONGEST_BAR: f64 = 440.0;
+const LONGEST_BAR: f64 = 370.0;
 
 const INK: &str = "#1f2328";
 const FAINT_INK: &str = "#59636e";
 
-const PANELS: [(&str, &str); 3] = [
-    (names::ASYNC, "A request: five services, two inputs, three traits, an async transaction"),
+const PANELS: [(&str, &str); 4] = [
+    (names::BUSY, "A request in a busy server: 32 routes, 64 requests in flight"),
+    (names::ASYNC, "One at a time: five services, two inputs, three traits, an async transaction"),
     (names::TRAITS, "The same request with a sync transaction"),
     (names::SINGLETON, "Warm get of a singleton"),
 ];
+
+const KEY: &str = "Multiples of slotwire's time: the median ratio of neighbouring batches. \
+                   Bytes are per request in flight, with its future.";
 
 /// The legend's text and the bar's colour, from a set that colour-blind readers can tell apart.
 fn style(kind: Kind) -> (&'static str, &'static str) {
@@ -71,7 +75,10 @@ impl Canvas {
         let faint = format!(r#" text-anchor="end" fill="{FAINT_INK}""#);
         self.text(WIDTH - MARGIN, &faint, "shorter is faster");
         self.y += ROW + 6;
-        for (contender, (ratio, figure)) in bars {
+        for (contender, (ratio, mut figure)) in bars {
+            if let (names::BUSY, Some(bytes)) = (workload, results.footprints.get(contender.id)) {
+                figure += &format!(", {} bytes", bytes.held + bytes.future);
+            }
             let weight =
                 if contender.kind == Kind::Subject { r#" font-weight="bold""# } else { "" };
             // At least a sliver, so that the colour shows.
@@ -98,13 +105,10 @@ impl Canvas {
         }
         self.y += ROW;
         let small = format!(r#" font-size="11" fill="{FAINT_INK}""#);
-        self.text(
-            MARGIN,
-            &small,
-            "Multiples of slotwire's time: the median ratio of neighbouring batches.",
-        );
+        self.text(MARGIN, &small, KEY);
         self.y += ROW - 8;
-        self.text(MARGIN, &small, &machine::describe());
+        let machine = format!("{}, {}", machine::processor_and_allocator(), machine::platform());
+        self.text(MARGIN, &small, &machine);
     }
 
     fn text(&mut self, x: u32, attributes: &str, text: &str) {
@@ -134,7 +138,7 @@ mod tests {
         let contenders = [Entry::<()>::new("x", Kind::Subject).label("`&Arc<T>`").finish()];
         let comparison = Comparison { subject: 1.0, baseline: 1.0, ratio: 1.0 };
         let comparisons = [(("y/async".into(), "x/async".into()), comparison)].into();
-        let svg = render(&Results { contenders: &contenders, comparisons, allocations: [].into() });
+        let svg = render(&Results { contenders: &contenders, comparisons, ..Results::default() });
         assert!(svg.contains(">&amp;Arc&lt;T&gt;<"));
     }
 }

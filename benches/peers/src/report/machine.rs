@@ -1,18 +1,17 @@
 //! The hardware and versions behind the figures.
 
-use std::{env::consts, fs, thread};
+use std::{env::consts, thread};
 
-pub fn describe() -> String {
-    let cores = thread::available_parallelism().map_or(1, usize::from);
-    let cpu = cpu().unwrap_or_else(|| "an unknown CPU".to_owned());
-    let rustc = env!("PEERS_RUSTC");
-    format!("{cpu}, {cores} cores, {} {}, {rustc}", consts::ARCH, consts::OS)
+use crate::support::{allocator, machine::processor};
+
+/// What the ratios depend on most.
+pub fn processor_and_allocator() -> String {
+    format!("{} with {}", processor(), allocator::name())
 }
 
-fn cpu() -> Option<String> {
-    let info = fs::read_to_string("/proc/cpuinfo").ok()?;
-    let line = info.lines().find(|line| line.starts_with("model name"))?;
-    Some(line.split_once(':')?.1.trim().to_owned())
+pub fn platform() -> String {
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    format!("{cores} cores, {} {}, {}", consts::ARCH, consts::OS, env!("PEERS_RUSTC"))
 }
 
 /// The locked version of the crate `name`, if there is such a crate.

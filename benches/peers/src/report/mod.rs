@@ -10,15 +10,21 @@ use std::collections::BTreeMap;
 
 use crate::{
     harness::{Contender, Kind, SUBJECT},
-    support::paired::{Comparison, median},
+    support::{
+        footprint::Footprint,
+        paired::{Comparison, median},
+    },
 };
 
 /// One run's figures, per operation.
+#[derive(Default)]
 pub struct Results<'a> {
     pub contenders: &'a [Contender],
     /// By the ids of the subject and of its baseline.
     pub comparisons: BTreeMap<(String, String), Comparison>,
     pub allocations: BTreeMap<String, f64>,
+    /// In the busy server, by the id of the contender.
+    pub footprints: BTreeMap<&'static str, Footprint>,
 }
 
 impl Results<'_> {

@@ -4,6 +4,7 @@ use super::{Results, machine, rounded, targets::TARGETS, times};
 use crate::{
     harness::{Contender, Kind, names},
     options::Options,
+    support::{allocator::is_mimalloc, footprint::Footprint},
 };
 
 const ABSENT: &str = "–";
@@ -15,7 +16,15 @@ enum Cell {
     Time(&'static str),
     Allocations(&'static str),
     Ratio(&'static str, &'static str),
+    Bytes(fn(&Footprint) -> usize),
 }
+
+const BUSY: &[Column] = &[
+    ("time", Cell::Time(names::BUSY)),
+    ("allocations", Cell::Allocations(names::BUSY)),
+    ("bytes held", Cell::Bytes(|footprint| footprint.held)),
+    ("bytes of its future", Cell::Bytes(|footprint| footprint.future)),
+];
 
 const REQUESTS: &[Column] = &[
     ("async", Cell::Time(names::ASYNC)),
@@ -38,10 +47,21 @@ const OPERATIONS: &[Column] = &[
     ("build", Cell::Time(names::BUILD)),
 ];
 
+/// The busy server alone, for the README.
+pub fn headline(results: &Results<'_>) -> String {
+    format!(
+        "A request in a busy server, with 32 routes and 64 requests in flight, on {}.\n\
+         Times are multiples of slotwire's, so above 1× is slower.\n\n{}",
+        machine::processor_and_allocator(),
+        comparison(results, "per request", BUSY).unwrap_or_default(),
+    )
+}
+
 /// The method and the figures, for the manual.
 pub fn published(results: &Results<'_>, options: &Options) -> String {
     let parts = [
         Some(method(options)),
+        comparison(results, "busy server, 32 × 64, per request", BUSY),
         comparison(results, "request", REQUESTS),
         comparison(results, "operation", OPERATIONS),
     ];
@@ -55,17 +75,19 @@ pub fn for_tuning(results: &Results<'_>) -> String {
 
 fn method(options: &Options) -> String {
     let (pairs, millis) = (options.pairs, options.time.as_millis());
+    let allocator = if is_mimalloc() { "BENCH_ALLOCATOR=mimalloc " } else { "" };
     format!(
         "```sh\n\
-         cargo run --release --manifest-path benches/peers/Cargo.toml -- --pairs {pairs} --time {millis}\n\
+         {allocator}cargo run --release --manifest-path benches/peers/Cargo.toml -- --pairs {pairs} --time {millis}\n\
          ```\n\n\
          Times are multiples of slotwire's, so above 1× is slower. Each is the median ratio in {pairs} \
          pairs of neighbouring {millis} ms batches.\n\
          \"Two threads\" is the time with one container for both, over that with a container each. \
          A dash marks what was not measured:\n\
          `benches/peers/README.md` says why, and how each contender is used.\n\n\
-         Measured on {}, with the system allocator, no LTO and logging compiled out.\n",
-        machine::describe(),
+         Measured on {}: {}, no LTO and logging compiled out.\n",
+        machine::processor_and_allocator(),
+        machine::platform(),
     )
 }
 
@@ -99,6 +121,7 @@ impl Cell {
                 results.allocations.get(&id(workload)).map(f64::to_string)
             }
             Self::Ratio(over, under) => results.ratio(&id(over), &id(under)).map(times),
+            Self::Bytes(part) => Some(part(results.footprints.get(contender.id)?).to_string()),
         }
     }
 }

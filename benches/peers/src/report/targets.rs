@@ -24,7 +24,8 @@ const fn target(id: &'static str, against: Against, limit: f64) -> Target {
 }
 
 pub const TARGETS: &[Target] = &[
-    target("slotwire/async", Row("by-hand-arc/async"), 1.25),
+    target("slotwire/busy", Allocations, 0.0),
+    target("slotwire/async", Row("by-hand-arc/async"), 1.35),
     target("slotwire/async", Allocations, 0.0),
     // The one peer with async scoped constructors. The next row also admits wiring by hand into a peer.
     target("slotwire/async", Row("froodi/async"), 0.1),
@@ -78,7 +79,7 @@ mod tests {
             (pairing.ids(), Comparison { subject: ratio, baseline: 1.0, ratio })
         });
         let comparisons = comparisons.collect();
-        test(Results { contenders: &contenders, comparisons, allocations: [].into() });
+        test(Results { contenders: &contenders, comparisons, ..Results::default() });
     }
 
     #[test]

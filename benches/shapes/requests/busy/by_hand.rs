@@ -3,6 +3,7 @@
 use super::graph::with_arc::*;
 use super::graph::{CONFIG, Config, Pool, User};
 use super::traffic::Request;
+use super::turns::AnyTask;
 use super::wiring::Wiring;
 use std::sync::Arc;
 
@@ -25,6 +26,8 @@ impl ByHand {
 }
 
 impl Wiring for ByHand {
+    type Turns = AnyTask;
+
     fn build(_: u8, pool: Pool) -> Self {
         Self { pool: Arc::new(pool), config: Arc::new(CONFIG) }
     }

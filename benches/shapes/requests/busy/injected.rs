@@ -3,6 +3,7 @@
 use super::graph::with_dep::*;
 use super::graph::{CONFIG, Pool, User};
 use super::traffic::Request;
+use super::turns::AnyTask;
 use super::wiring::{Wiring, with_route};
 use slotwire::{Builder, Container, Dep, Outcome};
 use std::convert::Infallible;
@@ -21,6 +22,8 @@ fn register<const R: u8>(services: &mut Builder) {
 }
 
 impl Wiring for Injected {
+    type Turns = AnyTask;
+
     fn build(routes: u8, pool: Pool) -> Self {
         let mut services = Container::builder();
         services.singleton(move || pool.clone());

@@ -15,6 +15,7 @@ pub mod graph;
 pub mod injected;
 pub mod server;
 pub mod traffic;
+pub mod turns;
 pub mod wiring;
 
 use super::polling;

@@ -2,8 +2,9 @@
 
 use super::audit::Audit;
 use super::graph::Pool;
-use super::polling::{block_on, poll_once};
+use super::polling::poll_with;
 use super::traffic::{Request, Traffic};
+use super::turns::Turns;
 use super::wiring::{Wiring, serve};
 use std::pin::Pin;
 use std::sync::Arc;
@@ -16,6 +17,9 @@ pub struct Load {
 }
 
 impl Load {
+    /// The load that the headline figures are for.
+    pub const TYPICAL: Self = Self { routes: 32, in_flight: 64 };
+
     /// The requests after which a pooled scope has missed only one route in 3,000.
     pub fn warm_up(self) -> u64 {
         8 * u64::from(self.routes) * self.in_flight as u64
@@ -36,9 +40,7 @@ pub trait Server {
     fn future_bytes(&self) -> usize;
 
     /// What the server itself allocated for each request in flight, the future included.
-    fn task_bytes(&self) -> usize {
-        self.future_bytes() + size_of::<Box<u8>>()
-    }
+    fn task_bytes(&self) -> usize;
 
     fn finish(&mut self, count: u64) {
         (0..count).for_each(|_| self.finish_one());
@@ -72,36 +74,44 @@ pub fn check<W: Wiring>(load: Load) {
     audit.assert_served(count + load.in_flight as u64);
 }
 
-fn start_with(app: &impl Wiring, load: Load, is_checked: bool) -> impl Server {
+fn start_with<W: Wiring>(app: &W, load: Load, is_checked: bool) -> impl Server {
     let mut traffic = Traffic::new(load.routes, is_checked, 0);
     let serve = move |request| serve(app, request);
-    let mut tasks = Vec::with_capacity(load.in_flight);
-    tasks.resize_with(load.in_flight, || Box::pin(serve(traffic.request())));
-    tasks.iter_mut().for_each(begin);
-    Tasks { tasks, serve, traffic }
+    let futures = (0..load.in_flight).map(|_| Box::pin(serve(traffic.request()))).collect();
+    let mut tasks = Tasks { futures, serve, traffic, turns: W::Turns::new(load.in_flight) };
+    (0..load.in_flight).for_each(|task| tasks.begin(task));
+    tasks
 }
 
-/// A future that was never polled has opened no scope, so it would not be in flight.
-#[inline]
-fn begin(task: &mut Pin<Box<impl Future>>) {
-    assert!(poll_once(task.as_mut()).is_pending(), "a request waits for its transaction");
-}
-
-struct Tasks<F: Future, S> {
-    tasks: Vec<Pin<Box<F>>>,
+struct Tasks<F: Future, S, T: Turns> {
+    futures: Vec<Pin<Box<F>>>,
     serve: S,
     traffic: Traffic,
+    turns: T,
 }
 
-impl<F: Future, S: Fn(Request) -> F> Server for Tasks<F, S> {
+impl<F: Future, S, T: Turns> Tasks<F, S, T> {
+    /// Whether the request ended.
+    #[inline]
+    fn poll(&mut self, task: usize) -> bool {
+        poll_with(self.futures[task].as_mut(), self.turns.waker(task)).is_ready()
+    }
+
+    /// A future that was never polled has opened no scope, so it would not be in flight.
+    #[inline]
+    fn begin(&mut self, task: usize) {
+        assert!(!self.poll(task), "a request waits for its transaction");
+    }
+}
+
+impl<F: Future, S: Fn(Request) -> F, T: Turns> Server for Tasks<F, S, T> {
     #[inline]
     fn finish_one(&mut self) {
         loop {
-            let turn = self.traffic.below(self.tasks.len());
-            let task = &mut self.tasks[turn];
-            if poll_once(task.as_mut()).is_ready() {
-                task.set((self.serve)(self.traffic.request()));
-                return begin(task);
+            let task = self.turns.next(&mut self.traffic);
+            if self.poll(task) {
+                self.futures[task].set((self.serve)(self.traffic.request()));
+                return self.begin(task);
             }
         }
     }
@@ -109,13 +119,27 @@ impl<F: Future, S: Fn(Request) -> F> Server for Tasks<F, S> {
     fn future_bytes(&self) -> usize {
         size_of::<F>()
     }
+
+    fn task_bytes(&self) -> usize {
+        size_of::<F>() + size_of::<Box<F>>() + T::TASK_BYTES
+    }
 }
 
-impl<F: Future, S> Drop for Tasks<F, S> {
+impl<F: Future, S, T: Turns> Drop for Tasks<F, S, T> {
     fn drop(&mut self) {
         // The task that panicked cannot be polled again.
-        if !thread::panicking() {
-            self.tasks.drain(..).for_each(|task| _ = block_on(task));
+        if thread::panicking() {
+            return;
+        }
+        // In turns, and not one after another, because one may be waiting for another.
+        let mut has_ended = vec![false; self.futures.len()];
+        let mut left = has_ended.len();
+        while left > 0 {
+            let task = self.turns.next(&mut self.traffic);
+            if !has_ended[task] && self.poll(task) {
+                has_ended[task] = true;
+                left -= 1;
+            }
         }
     }
 }

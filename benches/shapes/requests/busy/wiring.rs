@@ -2,9 +2,12 @@
 
 use super::graph::Pool;
 use super::traffic::Request;
+use super::turns::Turns;
 use std::hint::black_box;
 
 pub trait Wiring: Sync + 'static {
+    type Turns: Turns;
+
     /// Wires the first `routes` routes, with warm singletons.
     fn build(routes: u8, pool: Pool) -> Self;
 
