@@ -1,11 +1,12 @@
 //! Bytes for each request in flight, and for each open scope.
 
-// Some of it is only there to be timed.
+// Parts of `busy` and `polling` are only there for timing.
 #[allow(dead_code)]
 #[path = "shapes/requests/busy/mod.rs"]
 mod busy;
 #[path = "support/footprint.rs"]
 mod footprint;
+#[allow(dead_code)]
 #[path = "support/polling.rs"]
 mod polling;
 mod support;
