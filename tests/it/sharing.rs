@@ -177,15 +177,9 @@ fn children_on_several_threads_build_it_once() {
 /// An `A` that is shared, and whose constructor waits for the gate.
 fn gated() -> (slotwire::Container, Log, Gate) {
     let ((mut services, log), gate) = (rig(), Gate::new());
-    let (maker, opening) = (log.clone(), gate.clone());
-    let make = move || {
-        let (maker, opened) = (maker.clone(), opening.opened());
-        async move {
-            opened.await;
-            ok(maker.make::<A>(()))
-        }
-    };
-    services.async_scoped(make).shared_with_children().finalizer(|a| a.finalize());
+    slow::<A>(&mut services, Scoped, &log, &gate)
+        .shared_with_children()
+        .finalizer(|a| a.finalize());
     (services.build(), log, gate)
 }
 

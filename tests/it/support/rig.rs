@@ -3,6 +3,7 @@
 use super::{ALL_RULES, Log, Oops, Part, block_on, mistake_kinds, watched, yield_now};
 use slotwire::{BuildError, Builder, Container, Dep, Lifetime, MistakeKind, Param};
 use slotwire::{Registration, ResolveError, Rules, Scope};
+use std::error::Error;
 use std::ops::{Deref, DerefMut};
 use std::pin::Pin;
 
@@ -164,7 +165,21 @@ fn register<P: Param, T: Send + Sync + 'static>(
             _ => builder.try_transient(make),
         };
     }
-    let make = move |needs| later(make(needs));
+    register_async(builder, lifetime, move |needs| later(make(needs)))
+}
+
+#[track_caller]
+pub fn register_async<P, T, E, F>(
+    builder: &mut Builder,
+    lifetime: Lifetime,
+    make: impl Fn(P) -> F + Send + Sync + 'static,
+) -> Registration<'_, T>
+where
+    P: Param,
+    T: Send + Sync + 'static,
+    E: Error + Send + Sync + 'static,
+    F: Future<Output = Result<T, E>> + Send + 'static,
+{
     match lifetime {
         Lifetime::Singleton => builder.async_singleton(make),
         Lifetime::Scoped => builder.async_scoped(make),

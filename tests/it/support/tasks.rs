@@ -31,6 +31,9 @@ impl Gate {
     }
 }
 
+/// In one run of a [`Task`]. The longest chain of constructors takes far fewer.
+const MAX_POLLS: usize = 200_000;
+
 /// A future that is polled only when it has been woken, so a lost wake-up fails the test.
 pub struct Task<'a, T> {
     future: Pin<Box<dyn Future<Output = T> + 'a>>,
@@ -60,13 +63,16 @@ impl<'a, T> Task<'a, T> {
 
     pub fn run(&mut self) -> Option<T> {
         let waker = Waker::from(self.woken.clone());
-        while self.woken.0.swap(false, SeqCst) {
+        for _ in 0..MAX_POLLS {
+            if !self.woken.0.swap(false, SeqCst) {
+                return None;
+            }
             if let Poll::Ready(output) = self.future.as_mut().poll(&mut Context::from_waker(&waker))
             {
                 return Some(output);
             }
         }
-        None
+        panic!("the future spins: it wakes itself at every poll");
     }
 
     #[track_caller]
