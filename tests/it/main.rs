@@ -54,5 +54,7 @@ mod swapping;
 #[cfg(feature = "tracing")]
 mod tracing;
 mod unit_of_work;
+mod waiters;
+mod wake_ups;
 mod warm_up;
 mod warnings;
