@@ -16,8 +16,8 @@ pub struct Account {
 type Tag = Option<&'static Account>;
 
 // Static, because memory may be freed after its test has ended.
-static ACCOUNTS: [Account; 64] =
-    [const { Account { allocations: AtomicUsize::new(0), live_bytes: AtomicUsize::new(0) } }; 64];
+static ACCOUNTS: [Account; 128] =
+    [const { Account { allocations: AtomicUsize::new(0), live_bytes: AtomicUsize::new(0) } }; 128];
 static OPENED: AtomicUsize = AtomicUsize::new(0);
 
 thread_local!(static CURRENT: Cell<Tag> = const { Cell::new(None) });

@@ -1,14 +1,9 @@
 //! What each shape of request allocates once it is warm. The shapes are those that are benchmarked.
 
-// Some of the twins wired by hand are only there to be timed.
-#[allow(dead_code)]
-#[path = "../../benches/shapes/requests/mod.rs"]
-mod requests;
-
 use crate::account::{Account, metered};
-use requests::graph::with_dep::Handler;
-use requests::graph::{inspect, run_checked};
-use requests::injected;
+use crate::requests::graph::with_dep::Handler;
+use crate::requests::graph::{inspect, run_checked};
+use crate::requests::injected;
 
 const WARM_UP: u64 = 3;
 const MEASURED: usize = 100;
