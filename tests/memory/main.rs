@@ -7,6 +7,7 @@ mod footprint;
 mod hand_over;
 mod idle_scopes;
 mod long_lived;
+mod orders;
 mod refusals;
 // Some of the twins wired by hand are only there to be timed.
 #[allow(dead_code)]
