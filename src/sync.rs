@@ -14,7 +14,7 @@ mod primitives;
 
 pub(crate) use primitives::*;
 
-/// A mutex for short bookkeeping. No user code runs under one, so poisoning carries no meaning.
+/// A mutex for what is no part of a request. No user code runs under one, so poisoning carries no meaning.
 pub(crate) struct Mutex<T>(RawMutex<T>);
 
 impl<T> Mutex<T> {

@@ -33,28 +33,25 @@ use std::time::Instant;
 #[derive(Clone)]
 pub struct Container(OrderingArc<Inner>);
 
-/// The fields are dropped in this order. With the others gone, the close can drop each singleton
-/// right after its finalizer.
 struct Inner {
     /// A clone of the singletons' own, so that a warm `get` follows one pointer less.
     index: Index,
     /// What this container's blocks are known by.
     address: Weak<Root>,
-    singletons: Singletons,
-    close: CloseOnDrop,
+    /// Last, so that with the others gone the close can drop each singleton right after its finalizer.
+    singletons: CloseOnDrop,
 }
 
 struct CloseOnDrop {
-    root: Arc<Root>,
+    /// Optional only so that the close can take it.
+    singletons: Option<Singletons>,
     /// False in a container that a `ScopeFactory` has given out.
     is_armed: bool,
 }
 
 impl Drop for CloseOnDrop {
     fn drop(&mut self) {
-        if self.is_armed {
-            close::abandon_container(&self.root);
-        }
+        self.singletons.take().filter(|_| self.is_armed).map(close::abandon_container);
     }
 }
 
@@ -78,20 +75,19 @@ impl Container {
     }
 
     pub(super) fn new(singletons: Singletons, closes_on_drop: bool) -> Self {
-        let (index, root) = (singletons.index().clone(), singletons.root().clone());
-        let address = Arc::downgrade(&root);
-        let close = CloseOnDrop { root, is_armed: closes_on_drop };
-        Self(OrderingArc::new(Inner { index, address, singletons, close }))
+        let (index, address) = (singletons.index().clone(), Arc::downgrade(singletons.root()));
+        let singletons = CloseOnDrop { singletons: Some(singletons), is_armed: closes_on_drop };
+        Self(OrderingArc::new(Inner { index, address, singletons }))
     }
 
     #[inline]
     pub(crate) fn root(&self) -> &Arc<Root> {
-        &self.0.close.root
+        self.singletons().root()
     }
 
     #[inline]
     pub(crate) fn singletons(&self) -> &Singletons {
-        &self.0.singletons
+        self.0.singletons.singletons.as_ref().expect("it stays until the drop")
     }
 
     #[inline(always)]
@@ -109,8 +105,8 @@ impl Container {
     /// Opens a scope. Once a close or a shutdown has begun, the scope is already closed.
     #[inline(always)]
     pub fn scope(&self) -> Scope {
-        let spare = state::open_spare(&self.0.address).map(|guard| guard.unlock());
-        Scope(spare.unwrap_or_else(|| state::open_scope(self.singletons())))
+        let spare = state::open_spare(&self.0.address, None);
+        Scope(spare.unwrap_or_else(|| state::open_scope(self.singletons(), &self.0.address)))
     }
 
     /// Whether `scope` was opened by this container, directly or as a descendant of one that was.
@@ -167,7 +163,7 @@ impl Container {
         Ok((version, plan.order.iter().copied().filter(is_wanted).collect()))
     }
 
-    /// How many scopes are open, children included. This takes a lock and visits every scope.
+    /// How many scopes are open, children included. This visits every scope.
     pub fn open_scopes(&self) -> usize {
         self.root().open_scopes()
     }
@@ -204,7 +200,7 @@ impl Container {
 
     /// Like [`close`](Self::close), with an outcome or a deadline. Returns how many scopes were open.
     pub fn close_with(self, ending: impl Into<Ending>) -> Result<usize, CloseError> {
-        let (close, open) = self.begin_close(ending.into(), false);
+        let (mut close, open) = self.begin_close(ending.into(), false);
         conclude(close.run(), open)
     }
 
@@ -233,7 +229,7 @@ impl Container {
 
     /// Gives up this clone before any finalizer runs.
     fn begin_close(self, ending: Ending, take_over: bool) -> (Close, usize) {
-        close::begin_container(self.root(), ending, take_over)
+        close::begin_container(self.singletons().clone(), ending, take_over)
     }
 }
 

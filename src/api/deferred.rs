@@ -26,7 +26,7 @@ async fn resolve_async(deferred: &Deferred, shape: &Shape) -> Result<Node, Resol
     if let Some(node) = deferred.known() {
         return Ok(node);
     }
-    let made = run::find_async(origin.site(), deferred.slot, true).await.into_node()?;
+    let made = run::find_async(origin.site(), deferred.slot).await.into_node()?;
     Ok(deferred.keep(origin.site(), made))
 }
 

@@ -70,7 +70,7 @@ impl<T: ?Sized + Send + Sync + 'static> Handle<T> {
         if beacon != self.seen {
             let singletons = self.forget()?;
             let service =
-                Box::pin(run::find_async(singletons.site(), self.slot, true)).await.into_node()?;
+                Box::pin(run::find_async(singletons.site(), self.slot)).await.into_node()?;
             self.remember(beacon, service);
         }
         Ok(self.current())

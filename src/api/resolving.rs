@@ -23,12 +23,10 @@ pub(super) fn find<'a>(site: Option<Site<'a>>, shape: &Shape, slot: Option<SlotI
     #[inline(never)]
     fn anywhere<'a>(site: Option<Site<'a>>, shape: &Shape, slot: Option<SlotId>) -> Found<'a> {
         let located = site.zip(slot).map_or_else(|| locate(site, shape, None), Ok);
-        located.map_or_else(Found::Failed, |(site, slot)| run::find(site, slot, false))
+        located.map_or_else(Found::Failed, |(site, slot)| run::find(site, slot))
     }
     match site.and_then(|site| site.scope).zip(slot) {
-        Some((cells, slot)) if cells.table().step(slot).is_scoped() => {
-            run::build(cells, slot, false)
-        }
+        Some((cells, slot)) if cells.table().step(slot).is_scoped() => run::build(cells, slot),
         _ => anywhere(site, shape, slot),
     }
 }
@@ -90,7 +88,7 @@ macro_rules! resolving_methods {
             }
             let (site, slot) =
                 super::resolving::locate(self.site(), $crate::arena::Shape::of::<T>(), None)?;
-            $crate::run::find_async(site, slot, false).await.into_ref()
+            $crate::run::find_async(site, slot).await.into_ref()
         }
 
         /// Like [`get`](Self::get), and returns a share that borrows nothing.
@@ -107,7 +105,7 @@ macro_rules! resolving_methods {
         ) -> Result<$crate::Dep<T>, $crate::ResolveError> {
             let shape = $crate::arena::Shape::of::<T>();
             let (site, slot) = super::resolving::locate(self.site(), shape, None)?;
-            Ok($crate::Dep::from_node($crate::run::find_async(site, slot, true).await.into_node()?))
+            Ok($crate::Dep::from_node($crate::run::find_async(site, slot).await.into_node()?))
         }
 
         /// Like [`resolve`](Self::resolve), for the service registered under `name`.
@@ -126,7 +124,7 @@ macro_rules! resolving_methods {
         ) -> Result<$crate::Dep<T>, $crate::ResolveError> {
             let shape = $crate::arena::Shape::of::<T>();
             let (site, slot) = super::resolving::locate(self.site(), shape, Some(name))?;
-            Ok($crate::Dep::from_node($crate::run::find_async(site, slot, true).await.into_node()?))
+            Ok($crate::Dep::from_node($crate::run::find_async(site, slot).await.into_node()?))
         }
 
         /// Makes the transient `T` and returns it by value, with no allocation.

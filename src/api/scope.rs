@@ -160,7 +160,7 @@ impl Scope {
         self,
         ending: impl Into<Ending>,
     ) -> impl Future<Output = Result<(), CloseError>> + Send + Unpin + 'static {
-        let (mut scope, ending, mut close) = (Some(self.0), ending.into(), Close::done());
+        let (mut scope, ending, mut close) = (Some(self.0), ending.into(), Close::default());
         poll_fn(move |cx| {
             if let Some(scope) = scope.take() {
                 close.begin(scope, &ending)?;
@@ -182,9 +182,9 @@ impl ScopeFactory {
     /// Do not store the scope in a singleton. A `Scope` keeps the singletons in memory, so the two
     /// would be finalized at the close but never dropped.
     pub fn scope(&self) -> Scope {
-        let spare = state::open_spare(&self.0).map(|guard| guard.unlock());
-        let opened = spare.or_else(|| Some(state::open_scope(&self.0.upgrade()?.singletons()?)));
-        Scope(opened.unwrap_or_else(|| state::closed_scope(self.0.clone())))
+        let any = || Some(state::open_scope(&self.0.upgrade()?.singletons()?, &self.0));
+        let opened = state::open_spare(&self.0, None).or_else(any);
+        Scope(opened.unwrap_or_else(|| ScopeHandle::closed(self.0.clone())))
     }
 
     /// The container, for a [worker](crate::Builder::worker) that makes a web layer or swaps a

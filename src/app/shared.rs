@@ -53,8 +53,7 @@ impl App {
     /// `None` if the container has run before, or has begun to stop.
     pub(super) fn claim(container: &Container) -> Option<Self> {
         let root = container.root();
-        let has_run = mem::replace(&mut root.books.lock().has_run, true);
-        (!has_run && !root.stop.is_set()).then(|| Self {
+        (root.begin_run() && !root.stop.is_set()).then(|| Self {
             root: root.clone(),
             overdue: StopSignal::new(),
             failures: Mutex::default(),

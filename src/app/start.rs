@@ -59,7 +59,7 @@ async fn warm_up(app: &App, container: &Container) {
 }
 
 pub(super) async fn make(site: Site<'_>, slot: SlotId) -> Result<Dep<Work>, ResolveError> {
-    Ok(Dep::from_node(run::find_async(site, slot, true).await.into_node()?))
+    Ok(Dep::from_node(run::find_async(site, slot).await.into_node()?))
 }
 
 async fn run_job(app: &App, scope: Scope, slot: SlotId) {

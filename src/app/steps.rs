@@ -7,11 +7,10 @@ use crate::api::{self, Container};
 use crate::close;
 use crate::ending::{Ending, Outcome};
 use crate::error::{CloseError, CloseFailure, RunError, RunFailure, RunFailureKind};
-use crate::state::{Owner, Root};
+use crate::state::{self, Root};
 use crate::trace;
 use std::future::{pending, poll_fn};
 use std::pin::pin;
-use std::sync::Arc;
 use std::task::Poll;
 use std::time::{Duration, Instant};
 
@@ -113,7 +112,7 @@ async fn close_container(app: &App, cut_off: Option<Instant>, quarter: Duration)
     let deadline = cut_off.and_then(|time| time.max(Instant::now()).checked_add(quarter));
     // Scopes close first, and one whose finalizer hangs must leave the singletons some of it.
     for scope in app.root.stop_admitting() {
-        close::tighten(&Owner::Scope(scope), deadline.map(|time| time - quarter / 2));
+        state::ledger_of(&scope).tighten(deadline.map(|time| time - quarter / 2));
     }
     let has_failed = app.has_failure(|failure| failure.kind() != RunFailureKind::Cancelled);
     let outcome = if has_failed { Outcome::Failure } else { Outcome::Success };
@@ -134,11 +133,11 @@ async fn close_container(app: &App, cut_off: Option<Instant>, quarter: Duration)
 }
 
 /// Someone else may have begun the close, and `main` must not return in the middle of it.
-async fn finalized(root: &Arc<Root>) {
-    let root = Owner::Root(root.clone());
+async fn finalized(root: &Root) {
+    let mut _enlisted = None;
     poll_fn(|cx| {
-        root.watch(cx.waker());
-        root.with_ledger(|_| Poll::Pending).unwrap_or(Poll::Ready(()))
+        _enlisted = Some(root.ledger().enlist(cx.waker()));
+        if root.ledger().state.load().is_finished() { Poll::Ready(()) } else { Poll::Pending }
     })
     .await;
 }

@@ -1,418 +1,660 @@
-//! One scope's memory, its handles, and the lock on its bookkeeping.
+//! A scope's block, and the pointers to it. Every change of its two counts is here.
 //!
-//! The lock is one byte. Taking it is one exchange and leaving it a plain store, which is half of
-//! what a mutex costs. It is held for a few instructions or one allocation at a time, and never
-//! while user code runs.
+//! | Pointer | Keeps | The last one |
+//! |---|---|---|
+//! | [`Handle`] | the scope open | closes it |
+//! | [`Borrow`] | its instances in memory | drops them, as a [`Sole`] |
+//! | [`Link`] | the block from being used again | |
+//! | [`Listed`], [`Idle`] | the block's memory | frees it, as a last link does |
 //!
-//! 1. `guarded` belongs to the holder of the lock.
-//! 2. The handles together own one count of the `Arc`. While there is one, neither `contents` nor
-//!    `epoch` changes. With none, both belong to the holder of the lock.
-//! 3. `is_open` changes only under the lock. If it is set there is a handle, and `contents`.
-//! 4. Once it is cleared, a handle can only be had by cloning another, until all have gone.
+//! 1. The handles together are one borrow. The close is another, from the moment that the scope
+//!    opens. The borrows together, or the `Idle`, are one link, and the `Listed` is another.
+//! 2. A borrow is only ever added to an open scope. One that is added too late is taken back unused.
+//! 3. A `Sole` leaves the counts as a new scope has them, so they never reach zero a second time.
+//! 4. `contents`, `parent`, the cells and the nodes stay while there is a borrow. They belong to a
+//!    `Sole`. In an idle block, `contents` belongs to whoever opens it or first marks it stale.
+//! 5. `bump` belongs to the lead, or to a `Sole`.
+//! 6. The directory follows the block in its allocation.
 
-use super::cells::Contents;
-use super::node::{Header, NodeRef};
-use crate::key::SlotId;
-use crate::sync::{AtomicBool, Ordering, OrderingArc as Arc, UnsafeCell, back_off};
-use std::cell::Cell;
-use std::mem::{self, ManuallyDrop};
-use std::ops::{Deref, DerefMut};
+use super::cells::{Directory, Entry, Pages};
+use super::counted::Counted;
+use super::index::Bucket;
+use super::perfect_hash::Probe;
+use super::room::Bump;
+use super::shelf::Shelf;
+use super::stack::Stack;
+use super::state::{Seen, State};
+use crate::ending::Outcome;
+use crate::sync::{AtomicU32, AtomicU64, Ordering, UnsafeCell};
+use std::alloc::{self, Layout};
+use std::any::TypeId;
+use std::mem::{self, ManuallyDrop, MaybeUninit};
+use std::ops::Deref;
 use std::ptr::{self, NonNull};
 
-const HANDLE: u64 = 2;
-const OPEN: u64 = 1;
+const BORROW: u64 = 1;
+const LINK: u64 = 1 << 32;
+const BORROWS: u64 = LINK - 1;
+/// The counts of a scope that nothing refers to but its handles and its `Listed` (1).
+const UNSHARED: u64 = 2 * BORROW + 2 * LINK;
+/// Either count has reached half of its range.
+const TOO_MANY: u64 = (LINK >> 1) | (1 << 63);
 
-/// The state that the rest of the crate keeps under a block's lock.
-pub(crate) trait Tenant: Default + Send + 'static {
+/// A block and its first chunk together take this much, unless the directory is very long.
+const BLOCK_AND_CHUNK: usize = 1344;
+const MIN_CHUNK: usize = 512;
+
+/// What the rest of the crate keeps in a block, and how it hears of the block's end.
+pub(crate) trait Tenant: Default + Send + Sync + 'static {
     /// What a block knows for life.
     type Owner: Send + Sync;
-    /// What a block holds along with its cells.
+    /// What a block holds along with its shelf.
     type Context: Send + Sync;
 
-    /// Whether a program must stop after each step.
-    fn is_watched(&self) -> bool;
+    /// Receives the last handle of an open scope.
+    fn abandon(handle: Handle<Self>);
 
-    /// Receives a handle that was about to be dropped as the last one.
-    fn last_handle(handle: Handle<Self>);
+    /// Receives a closed scope that has lost its last borrow.
+    fn release(sole: Sole<Self>);
 }
 
-// Aligned so that the scopes of different threads share no cache line.
-#[repr(C, align(64))]
-pub(crate) struct Block<S: Tenant> {
-    is_locked: AtomicBool,
-    is_open: AtomicBool,
-    /// Never repeats, so a node cannot be mistaken for another block's.
-    pub(super) id: u64,
-    owner: S::Owner,
-    /// What `Arc::into_raw` gave, since a reference cannot reach the count. Set before it is shared.
-    own: Cell<*const Self>,
-    epoch: UnsafeCell<u64>,
-    pub(super) guarded: UnsafeCell<Guarded<S>>,
+/// What ties a block to its container. The shelf goes first, so it never has the last share of a singleton.
+pub(crate) struct Contents<S: Tenant> {
+    pub(super) shelf: Counted<Shelf>,
+    pub(super) context: S::Context,
+}
+
+#[repr(C)]
+pub(super) struct Block<S: Tenant> {
+    pub(super) state: State,
+    /// The borrows and the links.
+    counts: AtomicU64,
+    handles: AtomicU32,
+    /// Of the allocation.
+    size: u32,
+    /// Into the index of the shelf.
+    pub(super) probe: MaybeUninit<Probe<TypeId, Bucket>>,
+    pub(super) stack: Stack,
+    pub(super) bump: UnsafeCell<Bump>,
     contents: UnsafeCell<Option<Contents<S>>>,
+    parent: UnsafeCell<Option<Link<S>>>,
+    owner: S::Owner,
+    tenant: UnsafeCell<S>,
+    /// The next block of a pool, and how many follow.
+    pub(super) below: UnsafeCell<(Option<NonNull<Self>>, u32)>,
+    pub(super) pages: Pages,
 }
 
-pub(super) struct Guarded<S> {
-    /// In units of [`HANDLE`], plus [`OPEN`] while `is_open` is set.
-    handles: u64,
-    /// The newest node that the scope owns. The rest follow through `next`.
-    pub(super) top: Option<NonNull<Header>>,
-    state: S,
-}
+/// Where a block is. Its methods need the block's memory to live for `'a`.
+pub(super) struct Address<S: Tenant>(pub(super) NonNull<Block<S>>);
 
-// SAFETY: (1) and (2) give each `UnsafeCell` one writer at a time, and instances are `Send + Sync`.
-unsafe impl<S: Tenant> Send for Block<S> {}
+// SAFETY: (4) and (5) give each `UnsafeCell` one writer at a time, and instances are `Send + Sync`.
+unsafe impl<S: Tenant> Send for Address<S> {}
 // SAFETY: as above.
-unsafe impl<S: Tenant> Sync for Block<S> {}
+unsafe impl<S: Tenant> Sync for Address<S> {}
 
-impl<S: Tenant> Block<S> {
+impl<S: Tenant> Clone for Address<S> {
     #[inline]
-    pub(crate) fn owner(&self) -> &S::Owner {
-        &self.owner
+    fn clone(&self) -> Self {
+        *self
     }
+}
 
-    #[inline]
-    pub(crate) fn id(&self) -> u64 {
-        self.id
-    }
+impl<S: Tenant> Copy for Address<S> {}
 
+impl<S: Tenant> Address<S> {
     #[inline(always)]
-    pub(crate) fn is_open(&self) -> bool {
-        self.is_open.load(Ordering::Relaxed)
-    }
-
-    /// # Safety
-    /// The caller holds a handle or the lock for as long as it uses the result (2).
-    #[inline(always)]
-    pub(super) unsafe fn contents(&self) -> Option<&Contents<S>> {
+    pub(super) unsafe fn block<'a>(self) -> &'a Block<S> {
         // SAFETY: the caller's promise.
-        self.contents.with(|contents| unsafe { (*contents).as_ref() })
+        unsafe { self.0.as_ref() }
     }
 
-    /// # Safety
-    /// This reference was made from a handle, which is still alive.
-    #[inline]
-    pub(super) unsafe fn share_from_handle(&self) -> (Arc<Self>, u64) {
-        // SAFETY: (2). The count is only borrowed, and `own` is where the `Arc` put the block.
+    /// These need a borrow too, or a `Sole` (4).
+    #[inline(always)]
+    pub(super) unsafe fn contents<'a>(self) -> Option<&'a Contents<S>> {
+        // SAFETY: the caller's promise.
+        unsafe { self.block().contents.with(|contents| (*contents).as_ref()) }
+    }
+
+    #[inline(always)]
+    pub(super) unsafe fn parent<'a>(self) -> Option<&'a Link<S>> {
+        // SAFETY: the caller's promise.
+        unsafe { self.block().parent.with(|parent| (*parent).as_ref()) }
+    }
+
+    /// The block must also have contents.
+    #[inline(always)]
+    pub(super) unsafe fn directory<'a>(self) -> Directory<'a> {
+        // SAFETY: (6), and the caller's promise.
+        unsafe { Directory::new(self.0.add(1).cast()) }
+    }
+
+    /// A new block, with a directory of `pages` entries that have yet to be written.
+    fn new(owner: S::Owner, contents: Option<Contents<S>>, pages: usize, counts: u64) -> Self {
+        let size = size_of::<Block<S>>() + pages * size_of::<Entry>();
+        let layout =
+            Layout::from_size_align(size, align_of::<Block<S>>()).expect("a block's layout");
+        let probe = contents.as_ref().map(|contents| contents.shelf.index.probe());
+        let block = Block {
+            state: State::new(contents.is_some()),
+            counts: AtomicU64::new(counts),
+            handles: AtomicU32::new(1),
+            size: u32::try_from(size).expect("a block of less than 4 GiB"),
+            probe: probe.map_or(MaybeUninit::uninit(), MaybeUninit::new),
+            stack: Stack::new(),
+            bump: UnsafeCell::new(Bump::EMPTY),
+            contents: UnsafeCell::new(contents),
+            parent: UnsafeCell::new(None),
+            owner,
+            tenant: UnsafeCell::new(S::default()),
+            below: UnsafeCell::new((None, 0)),
+            pages: Pages::new(),
+        };
+        // SAFETY: the layout is not empty, and starts with a block.
         unsafe {
-            let borrowed = ManuallyDrop::new(Arc::from_raw(self.own.get()));
-            (Arc::clone(&borrowed), self.epoch.with(|epoch| *epoch))
+            let memory = NonNull::new(alloc::alloc(layout).cast::<Block<S>>());
+            let memory = memory.unwrap_or_else(|| alloc::handle_alloc_error(layout));
+            memory.write(block);
+            Self(memory)
+        }
+    }
+
+    #[inline]
+    unsafe fn count_up(self, amount: u64) {
+        // SAFETY: the caller's promise.
+        if unsafe { self.block() }.counts.fetch_add(amount, Ordering::Relaxed) & TOO_MANY != 0 {
+            std::process::abort();
+        }
+    }
+
+    /// The caller gives up a link.
+    #[inline]
+    unsafe fn unlink(self) {
+        // SAFETY: that link keeps the block until the decrement. Pairs with itself, and `counts`.
+        unsafe {
+            if self.block().counts.fetch_sub(LINK, Ordering::AcqRel) < 2 * LINK {
+                self.free();
+            }
         }
     }
 
     #[cold]
-    #[inline(never)]
-    fn lock_contended(&self) {
-        for attempt in (0..u32::MAX).cycle() {
-            back_off(attempt);
-            // Pairs with the stores in `Guard::release` and `Handle::drop`.
-            if !self.is_locked.swap(true, Ordering::Acquire) {
-                return;
+    unsafe fn free(self) {
+        // SAFETY: the caller had the last link, so there is no borrow, and no node is left.
+        unsafe {
+            let layout = Layout::from_size_align_unchecked(
+                self.block().size as usize,
+                align_of::<Block<S>>(),
+            );
+            self.block().bump.with_mut(|bump| (*bump).clear());
+            self.0.drop_in_place();
+            alloc::dealloc(self.0.as_ptr().cast(), layout);
+        }
+    }
+}
+
+impl<S: Tenant> Block<S> {
+    #[inline]
+    pub(super) fn first_chunk(&self) -> usize {
+        BLOCK_AND_CHUNK.saturating_sub(self.size as usize).next_multiple_of(16).max(MIN_CHUNK)
+    }
+
+    /// What it holds while it is idle.
+    #[inline]
+    pub(super) fn idle_bytes(&self) -> usize {
+        (self.size as usize + MIN_CHUNK).max(BLOCK_AND_CHUNK)
+    }
+
+    #[inline]
+    pub(super) fn owner(&self) -> &S::Owner {
+        &self.owner
+    }
+
+    /// Only for a block that is not idle.
+    #[inline]
+    pub(super) fn tenant(&self) -> &S {
+        // SAFETY: only an `Idle` changes it.
+        self.tenant.with(|tenant| unsafe { &*tenant })
+    }
+
+    #[inline]
+    fn counts(&self) -> u64 {
+        // Pairs with the decrements: what a pointer that has gone did precedes what is done next.
+        self.counts.load(Ordering::Acquire)
+    }
+
+    #[inline]
+    fn has_one_handle(&self) -> bool {
+        // Pairs with the decrement in `Handle::drop`.
+        self.handles.load(Ordering::Acquire) == 1
+    }
+}
+
+/// A way to one scope. It keeps the scope neither open nor its instances in memory.
+#[repr(transparent)]
+pub(crate) struct Link<S: Tenant>(pub(super) Address<S>);
+
+impl<S: Tenant> Link<S> {
+    #[inline(always)]
+    pub(super) fn address(&self) -> Address<S> {
+        self.0
+    }
+
+    #[inline(always)]
+    pub(super) fn block(&self) -> &Block<S> {
+        // SAFETY: a link keeps the block.
+        unsafe { self.0.block() }
+    }
+
+    #[inline(always)]
+    pub(crate) fn state(&self) -> &State {
+        &self.block().state
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_open(&self) -> bool {
+        self.state().is_open()
+    }
+
+    #[inline]
+    pub(crate) fn owner(&self) -> &S::Owner {
+        &self.block().owner
+    }
+
+    #[inline]
+    pub(crate) fn tenant(&self) -> &S {
+        self.block().tenant()
+    }
+
+    /// `None` once the close has begun.
+    #[inline]
+    pub(crate) fn upgrade(&self) -> Option<Borrow<S>> {
+        let add = |counts: u64| {
+            (counts & BORROWS != 0 && counts & TOO_MANY == 0).then_some(counts + BORROW)
+        };
+        self.is_open().then_some(())?;
+        self.block().counts.try_update(Ordering::Relaxed, Ordering::Relaxed, add).ok()?;
+        // Either this comes before the seal, whose maker then sees the count, or it sees the seal (2).
+        Some(Borrow(ManuallyDrop::new(Self(self.0)))).filter(|_| self.state().meet().is_open())
+    }
+
+    /// The close, if it was imposed and nobody else has taken it up.
+    pub(crate) fn take_imposed(&self) -> Option<Sealed<S>> {
+        self.state().take_imposed().then_some(Sealed { block: self.0, is_sole: false })
+    }
+}
+
+impl<S: Tenant> Clone for Link<S> {
+    #[inline]
+    fn clone(&self) -> Self {
+        // SAFETY: this link keeps the block.
+        unsafe { self.0.count_up(LINK) };
+        Self(self.0)
+    }
+}
+
+impl<S: Tenant> Drop for Link<S> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this is a link.
+        unsafe { self.0.unlink() };
+    }
+}
+
+/// Keeps a scope's instances in memory, and does not keep it open.
+#[repr(transparent)]
+pub(crate) struct Borrow<S: Tenant>(ManuallyDrop<Link<S>>);
+
+impl<S: Tenant> Borrow<S> {
+    /// `None` for a scope that was never open.
+    #[inline(always)]
+    pub(crate) fn context(&self) -> Option<&S::Context> {
+        // SAFETY: this is a borrow.
+        unsafe { self.address().contents() }.map(|contents| &contents.context)
+    }
+
+    #[inline]
+    pub(crate) fn parent(&self) -> Option<&Link<S>> {
+        // SAFETY: this is a borrow.
+        unsafe { self.address().parent() }
+    }
+
+    /// Succeeds if this is the close's borrow and no other is left.
+    #[inline]
+    pub(super) fn into_sole(self) -> Result<Sole<S>, Self> {
+        if self.block().counts() & BORROWS != BORROW {
+            return Err(self);
+        }
+        let this = ManuallyDrop::new(self);
+        Ok(Sole::recount(this.address(), BORROW))
+    }
+}
+
+impl<S: Tenant> Deref for Borrow<S> {
+    type Target = Link<S>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Link<S> {
+        &self.0
+    }
+}
+
+impl<S: Tenant> Drop for Borrow<S> {
+    #[inline]
+    fn drop(&mut self) {
+        // Pairs with itself, and `counts`: every use of the instances precedes their drop.
+        if self.block().counts.fetch_sub(BORROW, Ordering::AcqRel) & BORROWS == BORROW {
+            let sole = Sole::recount(self.address(), 2 * BORROW);
+            match sole.context() {
+                Some(_) => S::release(sole),
+                None => drop(sole.into_link()),
             }
         }
     }
 }
 
-/// A way to a block.
-///
-/// # Safety
-/// It is always the same block.
-pub(crate) unsafe trait ToBlock {
-    type State: Tenant;
+/// What a `Scope` is.
+#[repr(transparent)]
+pub(crate) struct Handle<S: Tenant>(ManuallyDrop<Borrow<S>>);
 
-    fn block(&self) -> &Block<Self::State>;
+/// A close that has just begun. It holds the close's borrow (1).
+pub(crate) struct Sealed<S: Tenant> {
+    pub(super) block: Address<S>,
+    /// It holds the handles' borrow too, and is as good as a [`Sole`].
+    pub(super) is_sole: bool,
 }
 
-// SAFETY: a reference does not change.
-unsafe impl<S: Tenant> ToBlock for &Arc<Block<S>> {
-    type State = S;
-
-    #[inline(always)]
-    fn block(&self) -> &Block<S> {
-        self
+impl<S: Tenant> From<Sole<S>> for Sealed<S> {
+    fn from(sole: Sole<S>) -> Self {
+        Self { block: sole.address(), is_sole: true }
     }
 }
-
-// SAFETY: as above.
-unsafe impl<S: Tenant> ToBlock for &Block<S> {
-    type State = S;
-
-    #[inline(always)]
-    fn block(&self) -> &Block<S> {
-        self
-    }
-}
-
-// SAFETY: a handle's pointer does not change.
-unsafe impl<S: Tenant> ToBlock for Handle<S> {
-    type State = S;
-
-    #[inline(always)]
-    fn block(&self) -> &Block<S> {
-        self
-    }
-}
-
-/// A block's lock, held. What else it allows depends on the way that led to the block.
-pub(crate) struct Guard<B: ToBlock>(pub(super) B);
-
-// SAFETY: a shared guard gives `&State`, as a `MutexGuard` does.
-unsafe impl<B: ToBlock + Sync> Sync for Guard<B> where B::State: Sync {}
-
-impl<B: ToBlock> Guard<B> {
-    #[inline(always)]
-    pub(crate) fn lock(way: B) -> Self {
-        // Pairs with the stores in `release` and `Handle::drop`.
-        if way.block().is_locked.swap(true, Ordering::Acquire) {
-            way.block().lock_contended();
-        }
-        Self(way)
-    }
-
-    #[inline(always)]
-    pub(crate) fn unlock(self) -> B {
-        let this = ManuallyDrop::new(self);
-        this.release();
-        // SAFETY: `this` is not dropped.
-        unsafe { ptr::read(&this.0) }
-    }
-
-    #[inline(always)]
-    fn release(&self) {
-        // Pairs with the exchanges in `lock` and `lock_contended`.
-        self.0.block().is_locked.store(false, Ordering::Release);
-    }
-
-    #[inline(always)]
-    pub(super) fn guarded(&self) -> &Guarded<B::State> {
-        // SAFETY: (1).
-        self.0.block().guarded.with(|it| unsafe { &*it })
-    }
-
-    #[inline(always)]
-    pub(super) fn guarded_mut(&mut self) -> &mut Guarded<B::State> {
-        // SAFETY: (1).
-        self.0.block().guarded.with_mut(|it| unsafe { &mut *it })
-    }
-
-    #[inline(always)]
-    pub(crate) fn is_open(&self) -> bool {
-        self.guarded().handles & OPEN != 0
-    }
-
-    /// Whether the block holds no scope.
-    pub(crate) fn is_idle(&self) -> bool {
-        self.guarded().handles == 0
-    }
-
-    /// Counts the scopes that the block has held.
-    #[inline]
-    pub(crate) fn epoch(&self) -> u64 {
-        // SAFETY: (2).
-        self.0.block().epoch.with(|epoch| unsafe { *epoch })
-    }
-
-    /// Begins the close (4).
-    #[inline(always)]
-    pub(crate) fn seal(&mut self) {
-        self.0.block().is_open.store(false, Ordering::Relaxed);
-        self.guarded_mut().handles &= !OPEN;
-    }
-
-    /// The instance in the slot's cell, if the scope is open.
-    #[inline]
-    pub(crate) fn peek_if_open(&self, slot: SlotId) -> Option<NodeRef<'_>> {
-        // SAFETY: the lock is held. The scope stays open while the guard is borrowed, and an open
-        // scope releases no node.
-        unsafe { self.0.block().contents().filter(|_| self.is_open())?.step(slot).1.get() }
-    }
-
-    /// Takes an idle block's contents, so that it keeps nothing alive and never opens again.
-    pub(crate) fn evict(&mut self) -> Option<Contents<B::State>> {
-        // SAFETY: (2).
-        let take = || self.0.block().contents.with_mut(|contents| unsafe { (*contents).take() });
-        self.is_idle().then(take).flatten()
-    }
-}
-
-impl<B: ToBlock> Drop for Guard<B> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        self.release();
-    }
-}
-
-impl<B: ToBlock> Deref for Guard<B> {
-    type Target = B::State;
-
-    #[inline(always)]
-    fn deref(&self) -> &B::State {
-        &self.guarded().state
-    }
-}
-
-impl<B: ToBlock> DerefMut for Guard<B> {
-    #[inline(always)]
-    fn deref_mut(&mut self) -> &mut B::State {
-        &mut self.guarded_mut().state
-    }
-}
-
-impl<S: Tenant> Guard<&Arc<Block<S>>> {
-    /// Another handle, if the scope is open.
-    #[inline]
-    pub(crate) fn upgrade(&mut self) -> Option<Handle<S>> {
-        self.is_open().then(|| {
-            self.guarded_mut().handles += HANDLE;
-            // SAFETY: `Arc::as_ptr` is never null. By (3), the handles own their count already.
-            Handle(unsafe { NonNull::new_unchecked(Arc::as_ptr(self.0).cast_mut()) })
-        })
-    }
-}
-
-impl<S: Tenant> Guard<Handle<S>> {
-    #[inline(always)]
-    pub(crate) fn handle(&self) -> &Handle<S> {
-        &self.0
-    }
-
-    /// Whether the close has begun, and this handle is all that can reach the instances.
-    #[inline(always)]
-    pub(crate) fn is_sole(&self) -> bool {
-        self.guarded().handles == HANDLE
-    }
-
-    /// Whether the scope is open, and this is its only handle.
-    #[inline(always)]
-    pub(crate) fn is_open_to_one(&self) -> bool {
-        self.guarded().handles == HANDLE | OPEN
-    }
-
-    /// Whether the scope owns no instance.
-    #[inline(always)]
-    pub(crate) fn is_empty(&self) -> bool {
-        self.guarded().top.is_none()
-    }
-
-    /// Ends the scope, and lets `last` use the lock on the idle block.
-    ///
-    /// # Panics
-    /// Unless this is the sole handle of an empty scope.
-    #[inline(always)]
-    pub(crate) fn into_idle<R>(
-        mut self,
-        last: impl FnOnce(&mut Guard<&Block<S>>) -> R,
-    ) -> (Arc<Block<S>>, R) {
-        assert!(self.is_sole() && self.is_empty());
-        self.guarded_mut().handles = 0;
-        let pointer = self.0.0.as_ptr();
-        mem::forget(self);
-        // SAFETY: that was the last handle, so its count and the epoch are ours (2). The new guard
-        // takes over the lock.
-        unsafe {
-            let block = Arc::from_raw(pointer);
-            block.epoch.with_mut(|epoch| *epoch += 1);
-            let result = last(&mut Guard(&*block));
-            (block, result)
-        }
-    }
-}
-
-/// A counted handle to a scope. It keeps the scope's instances in memory.
-pub(crate) struct Handle<S: Tenant>(NonNull<Block<S>>);
-
-// SAFETY: a handle is an `Arc` in all but its count (2).
-unsafe impl<S: Tenant> Send for Handle<S> {}
-// SAFETY: as above.
-unsafe impl<S: Tenant> Sync for Handle<S> {}
 
 impl<S: Tenant> Handle<S> {
-    /// A scope in a new block. With no contents it is closed.
-    pub(crate) fn new(owner: S::Owner, contents: Option<Contents<S>>, state: S) -> Self {
-        static LAST_ID: std::sync::atomic::AtomicU64 = std::sync::atomic::AtomicU64::new(0);
-        let handle = Self::first(Arc::new(Block {
-            is_locked: AtomicBool::new(false),
-            is_open: AtomicBool::new(contents.is_some()),
-            id: LAST_ID.fetch_add(1, Ordering::Relaxed) + 1,
-            owner,
-            own: Cell::new(ptr::null()),
-            epoch: UnsafeCell::new(0),
-            guarded: UnsafeCell::new(Guarded {
-                handles: HANDLE | u64::from(contents.is_some()),
-                top: None,
-                state,
-            }),
-            contents: UnsafeCell::new(contents),
-        }));
-        handle.own.set(handle.0.as_ptr());
-        handle
-    }
-
-    #[inline(always)]
-    fn first(block: Arc<Block<S>>) -> Self {
-        // SAFETY: `Arc::into_raw` is never null.
-        Self(unsafe { NonNull::new_unchecked(Arc::into_raw(block).cast_mut()) })
-    }
-
-    /// A new scope in an idle block, unless that has been evicted. The lock is still held.
-    #[inline(always)]
-    pub(crate) fn open(block: Arc<Block<S>>) -> Option<Guard<Self>> {
-        let mut guard = Guard::lock(&*block);
-        // SAFETY: the lock is held.
-        if !guard.is_idle() || unsafe { block.contents() }.is_none() {
-            drop(guard);
-            return None;
-        }
-        guard.guarded_mut().handles = HANDLE | OPEN;
-        block.is_open.store(true, Ordering::Relaxed);
-        mem::forget(guard);
-        Some(Guard(Self::first(block)))
-    }
-
-    /// Keeps the block in memory, and nothing else. Also returns its epoch.
     #[inline]
-    pub(crate) fn share_block(&self) -> (Arc<Block<S>>, u64) {
-        // SAFETY: this is a handle.
-        unsafe { self.share_from_handle() }
+    fn first(block: Address<S>) -> Self {
+        Self(ManuallyDrop::new(Borrow(ManuallyDrop::new(Link(block)))))
     }
 
-    /// `None` for a scope that was never open.
+    /// An open scope in a new block.
+    pub(crate) fn new(
+        owner: S::Owner,
+        (shelf, context): (Counted<Shelf>, S::Context),
+        parent: Option<Link<S>>,
+    ) -> (Self, Listed<S>) {
+        let (own, shelved) = shelf.index.table.pages();
+        let block = Address::new(owner, Some(Contents { shelf, context }), own + shelved, UNSHARED);
+        // SAFETY: the block is new. Its contents keep the blank page and the shelf's (4).
+        unsafe {
+            let shelf = &block.contents().unwrap_unchecked().shelf;
+            let blank = std::iter::repeat_n(shelf.index.table.blank(), own - 1);
+            let others = blank.chain(&shelf.pages).map(|page| ptr::from_ref(page).cast_mut());
+            let entries = block.0.add(1).cast::<Entry>();
+            for (number, page) in
+                std::iter::once(block.block().pages.first()).chain(others).enumerate()
+            {
+                entries.add(number).write(Entry::new(page));
+            }
+            block.block().parent.with_mut(|place| *place = parent);
+        }
+        (Self::first(block), Listed(block))
+    }
+
+    /// A scope that was never open.
+    pub(crate) fn closed(owner: S::Owner) -> Self {
+        Self::first(Address::new(owner, None, 0, BORROW + LINK))
+    }
+
+    /// Begins the close. Gives the handle back if one has begun already.
+    #[inline]
+    pub(crate) fn seal(self, outcome: Outcome) -> Result<(Sealed<S>, Seen), Self> {
+        let Some(seen) = self.state().seal(outcome) else { return Err(self) };
+        let (address, block) = (self.address(), self.block());
+        let is_sole = block.has_one_handle() && block.counts() & BORROWS == 2 * BORROW;
+        if is_sole {
+            mem::forget(self);
+        }
+        Ok((Sealed { block: address, is_sole }, seen))
+    }
+
+    /// Ends an open scope at once, if it has no instance, no parent, and nobody to tell.
     #[inline(always)]
-    pub(crate) fn context(&self) -> Option<&S::Context> {
-        // SAFETY: this handle is borrowed.
-        unsafe { Block::contents(self) }.map(Contents::context)
+    pub(crate) fn rest_unused(self) -> Result<Idle<S>, Self> {
+        let block = self.block();
+        let is_alone = block.has_one_handle() && block.counts() == UNSHARED;
+        if is_alone
+            && block.stack.is_empty()
+            && self.parent().is_none()
+            && block.state.rest_unused()
+        {
+            return Ok(Idle(ManuallyDrop::new(self).address()));
+        }
+        Err(self)
     }
 }
 
 impl<S: Tenant> Deref for Handle<S> {
-    type Target = Block<S>;
+    type Target = Borrow<S>;
 
     #[inline(always)]
-    fn deref(&self) -> &Block<S> {
-        // SAFETY: (2).
-        unsafe { self.0.as_ref() }
+    fn deref(&self) -> &Borrow<S> {
+        &self.0
     }
 }
 
 impl<S: Tenant> Clone for Handle<S> {
     #[inline]
     fn clone(&self) -> Self {
-        Guard::lock(&**self).guarded_mut().handles += HANDLE;
-        Self(self.0)
+        if self.block().handles.fetch_add(1, Ordering::Relaxed) > u32::MAX / 2 {
+            std::process::abort();
+        }
+        Self::first(self.address())
     }
 }
 
 impl<S: Tenant> Drop for Handle<S> {
     #[inline]
     fn drop(&mut self) {
-        let mut guard = Guard::lock(&**self);
-        if guard.guarded().handles > HANDLE | OPEN {
-            guard.guarded_mut().handles -= HANDLE;
-            // Others may free the block from this store on, so no reference to it is in use.
-            mem::forget(guard);
-            // SAFETY: the block lives until the lock is released. Pairs with `Guard::lock`.
-            return unsafe { (*self.0.as_ptr()).is_locked.store(false, Ordering::Release) };
+        #[inline(never)]
+        fn last<S: Tenant>(handle: Handle<S>) {
+            handle.block().handles.store(1, Ordering::Relaxed);
+            match handle.is_open() {
+                true => S::abandon(handle),
+                false => drop(Borrow(ManuallyDrop::new(Link(ManuallyDrop::new(handle).address())))),
+            }
         }
-        drop(guard);
-        S::last_handle(Self(self.0));
+        // Pairs with itself, and `has_one_handle`.
+        if self.block().has_one_handle() || self.block().handles.fetch_sub(1, Ordering::AcqRel) == 1
+        {
+            last(Self::first(self.address()));
+        }
+    }
+}
+
+/// A closed scope that nothing else can read. Dropping one leaks it.
+#[repr(transparent)]
+pub(crate) struct Sole<S: Tenant>(ManuallyDrop<Link<S>>);
+
+impl<S: Tenant> Sole<S> {
+    /// Adds the borrows that (3) asks for.
+    #[inline]
+    fn recount(block: Address<S>, missing: u64) -> Self {
+        let sole = Self(ManuallyDrop::new(Link(block)));
+        sole.block().counts.fetch_add(missing, Ordering::Relaxed);
+        sole
+    }
+
+    #[inline]
+    pub(super) fn context(&self) -> Option<&S::Context> {
+        // SAFETY: this is a `Sole`.
+        unsafe { self.address().contents() }.map(|contents| &contents.context)
+    }
+
+    fn into_link(self) -> Link<S> {
+        ManuallyDrop::into_inner(self.0)
+    }
+
+    /// Empties the cells and the chunks.
+    ///
+    /// # Safety
+    /// The scope has contents and no claim, and its nodes have all been released.
+    #[inline]
+    unsafe fn reset(&mut self) {
+        let (address, block) = (self.address(), self.block());
+        block.stack.clear();
+        // SAFETY: (4), (5), and the caller's promise.
+        unsafe {
+            let blank = || address.contents().unwrap_unchecked().shelf.index.table.blank();
+            block.pages.reset(address.directory(), blank);
+            block.bump.with_mut(|bump| (*bump).reset());
+        }
+    }
+
+    /// Fails if the block is stale, if a link to it is left, or if its finish has yet to be told.
+    /// As unsafe as [`reset`](Self::reset).
+    #[inline]
+    pub(super) unsafe fn rest(mut self) -> Result<Idle<S>, Self> {
+        // A link that is made after this test comes from `Listed`, which marks the block stale.
+        if self.block().counts() & !BORROWS != UNSHARED & !BORROWS {
+            return Err(self);
+        }
+        // SAFETY: the caller's promise.
+        unsafe { self.reset() };
+        if !self.state().rest() {
+            return Err(self);
+        }
+        let idle = Idle(self.address());
+        // SAFETY: it is the `Idle`'s now. Whoever marks the block stale takes only its contents.
+        drop(idle.block().parent.with_mut(|parent| unsafe { (*parent).take() }));
+        Ok(idle)
+    }
+
+    /// Ends the block for good. Also returns whether this was the first to mark it stale.
+    /// As unsafe as [`reset`](Self::reset).
+    #[cold]
+    pub(super) unsafe fn retire(mut self) -> (S::Context, bool) {
+        let was_stale = self.state().mark_stale().is_stale();
+        // SAFETY: (4), (5), and the caller's promise.
+        let (Contents { shelf, context }, parent) = unsafe {
+            self.reset();
+            let block = self.block();
+            block.bump.with_mut(|bump| (*bump).clear());
+            let contents =
+                block.contents.with_mut(|contents| (*contents).take().unwrap_unchecked());
+            (contents, block.parent.with_mut(|parent| (*parent).take()))
+        };
+        drop((shelf, parent, self.into_link()));
+        (context, !was_stale)
+    }
+}
+
+impl<S: Tenant> Deref for Sole<S> {
+    type Target = Link<S>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Link<S> {
+        &self.0
+    }
+}
+
+/// A block that holds no scope.
+#[repr(transparent)]
+pub(crate) struct Idle<S: Tenant>(pub(super) Address<S>);
+
+impl<S: Tenant> Idle<S> {
+    #[inline]
+    pub(super) fn block(&self) -> &Block<S> {
+        // SAFETY: (1).
+        unsafe { self.0.block() }
+    }
+
+    #[inline]
+    pub(crate) fn owner(&self) -> &S::Owner {
+        &self.block().owner
+    }
+
+    #[inline]
+    pub(crate) fn tenant_mut(&mut self) -> &mut S {
+        // SAFETY: an idle block has no link, and `Listed` does not reach the tenant.
+        self.block().tenant.with_mut(|tenant| unsafe { &mut *tenant })
+    }
+
+    /// `None` if the block has gone stale.
+    #[inline]
+    pub(crate) fn open(self, parent: Option<&Link<S>>) -> Option<Handle<S>> {
+        if let Some(parent) = parent {
+            // SAFETY: it is the `Idle`'s, and empty.
+            self.block().parent.with_mut(|place| unsafe { place.write(Some(parent.clone())) });
+        }
+        self.block().state.open().then(|| Handle::first(ManuallyDrop::new(self).0))
+    }
+
+    /// Ends the block for good. Returns its context if this was the first to mark it stale.
+    pub(crate) fn retire(self) -> Option<S::Context> {
+        // SAFETY: this keeps the block.
+        unsafe { evict(self.0, self.block().state.mark_stale()) }
+    }
+}
+
+impl<S: Tenant> Drop for Idle<S> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: (1).
+        unsafe { self.0.unlink() };
+    }
+}
+
+/// # Safety
+/// The caller has just marked the block stale, and saw `before`.
+unsafe fn evict<S: Tenant>(block: Address<S>, before: Seen) -> Option<S::Context> {
+    // SAFETY: (4).
+    let take = || unsafe { block.block().contents.with_mut(|contents| (*contents).take()) };
+    (before.is_idle() && !before.is_stale()).then(take)?.map(|contents| contents.context)
+}
+
+/// The way by which a swap, or the container's close, finds a block whatever scope it holds.
+pub(crate) struct Listed<S: Tenant>(Address<S>);
+
+/// What a block held when it was marked stale.
+#[must_use]
+pub(crate) enum Marked<S: Tenant> {
+    /// A scope that has yet to finish its close, and will then see the mark.
+    Scope(Link<S>),
+    /// None, or one that has finished. With the context, if the block was idle.
+    Nothing(Option<S::Context>),
+    /// It was stale already, and has finished.
+    Again,
+}
+
+impl<S: Tenant> Listed<S> {
+    fn state(&self) -> &State {
+        // SAFETY: (1).
+        &unsafe { self.0.block() }.state
+    }
+
+    pub(crate) fn is_open(&self) -> bool {
+        self.state().is_open()
+    }
+
+    pub(crate) fn mark_stale(&self) -> Marked<S> {
+        let before = self.state().mark_stale();
+        // SAFETY: (1). A stale block holds no later scope, so the link is to this one.
+        unsafe {
+            match (before.is_finished(), before.is_stale()) {
+                (false, _) => Marked::Scope(Link::clone(&ManuallyDrop::new(Link(self.0)))),
+                (true, false) => Marked::Nothing(evict(self.0, before)),
+                (true, true) => Marked::Again,
+            }
+        }
+    }
+}
+
+impl<S: Tenant> Drop for Listed<S> {
+    fn drop(&mut self) {
+        // A block that is not stale counts on this link being there.
+        if self.state().load().is_stale() {
+            // SAFETY: (1).
+            unsafe { self.0.unlink() };
+        }
     }
 }

@@ -49,7 +49,7 @@ impl Cast {
 
     /// # Safety
     /// This casts from the node's type to `I`.
-    #[inline(always)]
+    #[inline]
     pub(super) unsafe fn view<I: ?Sized>(&self, node: NodeRef<'_>) -> NonNull<I> {
         // SAFETY: the caller's promise.
         unsafe {
@@ -59,7 +59,7 @@ impl Cast {
 
     /// # Safety
     /// As for [`view`](Self::view).
-    #[inline(always)]
+    #[inline]
     pub(super) unsafe fn arc<I: ?Sized>(&self, node: NodeRef<'_>) -> Arc<I> {
         // SAFETY: the caller's promise.
         unsafe { mem::transmute::<fn(), Caller<Arc<I>>>(self.callers[1])(node, self.functions[1]) }

@@ -1,176 +1,282 @@
-//! A scope's once-cells, and reading them.
+//! A scope's once-cells. They come in pages, so a scope pays only for those near the ones it uses.
+//! Every transition of a cell is here.
 //!
-//! 1. There is a cell for each of the table's. The node in one has the type of its step.
-//!    `UNREAD` has no step, and may hold any type.
-//! 2. That node is owned by this block, and is on its stack or is one of its proxies. It is
-//!    released only through a sole handle, or with the contents.
-//! 3. The rest of a cell, and `proxies` and `room_bytes`, are used on the terms of a plain count
-//!    (`node.rs` (5)).
-//! 4. A cell's room is labelled for it, and has counts that add up to zero. If its step has a
-//!    maker, the room fits that, and is as its last call left it. If the room's tenure is `Input`,
-//!    it fits the step's type, and is furnished for it unless that was in an `Arc`.
+//! ```text
+//! NO_PAGE ──its page is added──► EMPTY ──a guest claims it──► CLAIMED ──► a node
+//!                                  │  ◄──the guest gives up───┘             ▲
+//!                                  └──the lead, which has named it──────────┘
+//! ```
+//!
+//! 1. A directory has an entry for each page of its table. That is the table's blank page, one of
+//!    the scope's own, or a page of its shelf. All of them outlive every reader.
+//! 2. A node in a cell has the type of that cell's step, and is lent by the scope or the shelf.
+//! 3. A cell that has a node keeps one until nobody can read it. [`At::NOWHERE`] never has one.
 
-use super::block::{Block, Handle, Tenant, ToBlock};
-use super::index::Index;
-use super::node::{self, Header, NodeRef};
-use super::once_cell::{CellArray, OnceCell};
-use super::pointers::Ref;
-use super::table::{Step, Table};
-use crate::error::contain;
-use crate::key::SlotId;
-use std::any::TypeId;
-use std::cell::Cell;
+use super::node::{Header, NodeRef};
+use super::room::{Bump, Extent};
+use super::spares;
+use crate::sync::{AtomicPtr, AtomicU32, Ordering, UnsafeCell};
+use std::marker::PhantomData;
 use std::ptr::{self, NonNull};
 
-/// What ties a block to its container. The proxies go first and `context` last, so that neither a
-/// proxy nor the index holds the last share of a singleton.
-pub(crate) struct Contents<S: Tenant> {
-    cells: Box<[OnceCell]>,
-    /// Linked through `next`. They stay from one scope to the next, with any `Dep`s still on them.
-    pub(super) proxies: Cell<Option<NonNull<Header>>>,
-    pub(super) room_bytes: Cell<usize>,
-    index: Index,
-    context: S::Context,
+pub(super) const PAGE_CELLS: u32 = 16;
+
+const EMPTY: usize = 0;
+const CLAIMED: usize = 1;
+/// In every cell of the blank page, so that reading a cell needs no test for its page.
+const NO_PAGE: usize = 2;
+
+/// The place of a cell.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct At {
+    page: u32,
+    cell: u32,
 }
 
-// SAFETY: (2), (3), and instances are `Send + Sync`.
-unsafe impl<S: Tenant> Send for Contents<S> {}
+impl At {
+    /// For a slot that has no cell.
+    pub(super) const NOWHERE: Self = Self::new(0);
 
-impl<S: Tenant> Contents<S> {
-    pub(crate) fn new(index: Index, context: S::Context) -> Self {
-        let cells = (0..index.table.cells).map(|_| OnceCell::new()).collect();
-        Self { cells, proxies: Cell::new(None), room_bytes: Cell::new(0), index, context }
-    }
-
-    #[inline(always)]
-    pub(crate) fn context(&self) -> &S::Context {
-        &self.context
-    }
-
-    #[inline(always)]
-    pub(super) fn cells(&self) -> CellArray<'_> {
-        CellArray::new(&self.cells)
-    }
-
-    #[inline(always)]
-    pub(super) fn step(&self, slot: SlotId) -> (&Step, &OnceCell) {
-        let step = self.index.table.step(slot);
-        // SAFETY: the step is this table's.
-        (step, unsafe { self.cells().at(step.cell) })
-    }
-}
-
-impl<S: Tenant> Drop for Contents<S> {
-    fn drop(&mut self) {
-        while let Some(proxy) = self.proxies.get() {
-            // SAFETY: no handle is left, so the plain counts are ours.
-            unsafe {
-                self.proxies.set((*proxy.as_ptr()).next);
-                contain(|| node::disown(proxy));
-            }
-        }
-    }
-}
-
-/// The cells of a scope that has contents, borrowed from one of its handles.
-pub(crate) struct Cells<'a, S: Tenant>(&'a Block<S>);
-
-impl<S: Tenant> Clone for Cells<'_, S> {
-    #[inline(always)]
-    fn clone(&self) -> Self {
-        *self
-    }
-}
-
-impl<S: Tenant> Copy for Cells<'_, S> {}
-
-// SAFETY: the reference does not change.
-unsafe impl<S: Tenant> ToBlock for Cells<'_, S> {
-    type State = S;
-
-    #[inline(always)]
-    fn block(&self) -> &Block<S> {
-        self.0
-    }
-}
-
-impl<S: Tenant> Handle<S> {
-    /// `None` for a scope that was never open.
-    #[inline(always)]
-    pub(crate) fn cells(&self) -> Option<Cells<'_, S>> {
-        self.context().map(|_| Cells(self))
-    }
-
-    /// `None` once the close has begun.
-    #[inline(always)]
-    pub(crate) fn open_cells(&self) -> Option<Cells<'_, S>> {
-        self.is_open().then_some(Cells(self))
-    }
-
-    /// The hit path of `get`. A miss gives the slot, if the index has it and the scope is open.
-    #[inline(always)]
-    pub(crate) fn get<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
-        let contents = self.open_cells().ok_or(None)?.contents();
-        let bucket = contents.index.bucket(TypeId::of::<T>()).ok_or(None)?;
-        // SAFETY: this handle is borrowed (2). By `index.rs` (1), either node is a `T`.
-        unsafe {
-            match contents.cells().at(bucket.cell).get() {
-                Some(node) => Ok(Ref::borrowed_unchecked(node)),
-                None => bucket.get(),
-            }
-        }
-    }
-}
-
-impl<'a, S: Tenant> Cells<'a, S> {
-    #[inline(always)]
-    pub(super) fn contents(self) -> &'a Contents<S> {
-        // SAFETY: a handle is borrowed, and there are contents: a scope that was open has them.
-        unsafe { self.0.contents().unwrap_unchecked() }
-    }
-
-    #[inline(always)]
-    pub(crate) fn block(self) -> &'a Block<S> {
-        self.0
-    }
-
-    /// Tells this scope from all others that exist.
-    #[inline(always)]
-    pub(crate) fn address(self) -> usize {
-        ptr::from_ref(self.0).addr()
-    }
-
-    #[inline(always)]
-    pub(crate) fn context(self) -> &'a S::Context {
-        self.contents().context()
-    }
-
-    #[inline(always)]
-    pub(crate) fn index(self) -> &'a Index {
-        &self.contents().index
-    }
-
-    #[inline(always)]
-    pub(crate) fn table(self) -> &'a Table {
-        &self.contents().index.table
-    }
-
-    /// The slot's instance, or for a singleton this block's proxy of it.
-    #[inline(always)]
-    pub(crate) fn peek(self, slot: SlotId) -> Option<NodeRef<'a>> {
-        // SAFETY: a handle is borrowed for `'a` (2).
-        unsafe { self.contents().step(slot).1.get() }
-    }
-
-    #[inline(always)]
-    pub(crate) fn is_filled(self, step: &Step) -> bool {
-        self.contents().cells[step.cell as usize / size_of::<OnceCell>()].node().is_some()
-    }
-
-    /// Keeps the block in memory, and nothing else. Also returns its epoch.
     #[inline]
-    pub(crate) fn share_block(self) -> (crate::sync::OrderingArc<Block<S>>, u64) {
-        // SAFETY: the reference was made from a handle, which is borrowed.
-        unsafe { self.0.share_from_handle() }
+    pub(super) const fn new(number: u32) -> Self {
+        Self { page: number / PAGE_CELLS, cell: number % PAGE_CELLS }
+    }
+
+    pub(super) fn number(self) -> u32 {
+        self.page * PAGE_CELLS + self.cell
+    }
+}
+
+#[repr(transparent)]
+pub(super) struct Cell(AtomicPtr<Header>);
+
+/// What a cell held when it was read.
+#[derive(Clone, Copy)]
+pub(super) struct Content<'a>(*mut Header, PhantomData<&'a Cell>);
+
+impl<'a> Content<'a> {
+    #[inline(always)]
+    pub(super) fn node(self) -> Option<NodeRef<'a>> {
+        // SAFETY: (3), and it is none of the three marks.
+        (self.0.addr() > NO_PAGE)
+            .then(|| NodeRef(unsafe { NonNull::new_unchecked(self.0) }, PhantomData))
+    }
+
+    #[inline]
+    pub(super) fn is_empty(self) -> bool {
+        self.0.addr() == EMPTY
+    }
+
+    pub(super) fn is_claimed(self) -> bool {
+        self.0.addr() == CLAIMED
+    }
+
+    #[inline]
+    pub(super) fn has_no_page(self) -> bool {
+        self.0.addr() == NO_PAGE
+    }
+}
+
+impl Cell {
+    #[inline(always)]
+    pub(super) fn read(&self) -> Content<'_> {
+        // Pairs with `fill` and `fill_if_empty`.
+        Content(self.0.load(Ordering::Acquire), PhantomData)
+    }
+
+    /// For a guest. False unless the cell was empty.
+    pub(super) fn claim(&self) -> bool {
+        let (empty, claimed) = (ptr::null_mut(), ptr::without_provenance_mut(CLAIMED));
+        // Pairs with `unclaim`: one attempt at a constructor ends before the next begins.
+        self.0.compare_exchange(empty, claimed, Ordering::Acquire, Ordering::Relaxed).is_ok()
+    }
+
+    /// For the holder of the cell's claim, or of the right to replace its node.
+    pub(super) fn unclaim(&self) {
+        if self.0.load(Ordering::Relaxed).addr() == CLAIMED {
+            // Pairs with `claim`.
+            self.0.store(ptr::null_mut(), Ordering::Release);
+        }
+    }
+
+    /// # Safety
+    /// The caller alone may fill the cell, which is not on the blank page. The node keeps (2).
+    #[inline(always)]
+    pub(super) unsafe fn fill(&self, node: NonNull<Header>) {
+        // Pairs with `read`.
+        self.0.store(node.as_ptr(), Ordering::Release);
+    }
+
+    /// # Safety
+    /// The node keeps (2).
+    pub(super) unsafe fn fill_if_empty(&self, node: NonNull<Header>) -> bool {
+        // Pairs with `read`.
+        let (null, node) = (ptr::null_mut(), node.as_ptr());
+        self.0.compare_exchange(null, node, Ordering::Release, Ordering::Relaxed).is_ok()
+    }
+
+    pub(super) fn take(&mut self) -> Option<NonNull<Header>> {
+        NonNull::new(crate::sync::replace_unshared(&mut self.0, ptr::null_mut()))
+    }
+}
+
+#[repr(transparent)]
+pub(super) struct Page(pub(super) [Cell; PAGE_CELLS as usize]);
+
+impl Page {
+    #[inline]
+    fn of(mark: usize) -> Self {
+        Self(std::array::from_fn(|_| Cell(AtomicPtr::new(ptr::without_provenance_mut(mark)))))
+    }
+
+    #[inline]
+    pub(super) fn empty() -> Self {
+        Self::of(EMPTY)
+    }
+
+    pub(super) fn blank() -> Self {
+        Self::of(NO_PAGE)
+    }
+}
+
+/// A page beyond the first, with the number of the one that was added before it, or zero.
+#[repr(C)]
+struct AddedPage {
+    page: Page,
+    previous: u32,
+}
+
+pub(super) type Entry = AtomicPtr<Page>;
+
+/// Each method needs a place that comes from the directory's own table.
+#[derive(Clone, Copy)]
+pub(super) struct Directory<'a>(NonNull<Entry>, PhantomData<&'a Entry>);
+
+impl<'a> Directory<'a> {
+    /// # Safety
+    /// The entries at `first` keep (1) for `'a`.
+    #[inline(always)]
+    pub(super) unsafe fn new(first: NonNull<Entry>) -> Self {
+        Self(first, PhantomData)
+    }
+
+    #[inline(always)]
+    unsafe fn entry(self, page: u32) -> &'a Entry {
+        // SAFETY: (1).
+        unsafe { self.0.add(page as usize).as_ref() }
+    }
+
+    #[inline(always)]
+    pub(super) unsafe fn cell(self, at: At) -> &'a Cell {
+        // SAFETY: (1). Pairs with the exchange in `install`.
+        unsafe {
+            &*self.entry(at.page).load(Ordering::Acquire).cast::<Cell>().add(at.cell as usize)
+        }
+    }
+
+    #[inline(always)]
+    pub(super) unsafe fn get(self, at: At) -> Option<NodeRef<'a>> {
+        // SAFETY: the caller's promise.
+        unsafe { self.cell(at) }.read().node()
+    }
+
+    /// Makes `memory` the cell's page. False if someone else has added one.
+    #[inline]
+    unsafe fn install(self, at: At, blank: &Page, memory: *mut AddedPage) -> bool {
+        // SAFETY: the caller's promise, and the memory is unused.
+        unsafe {
+            (&raw mut (*memory).page).write(Page::empty());
+            let (blank, entry) = (ptr::from_ref(blank).cast_mut(), self.entry(at.page));
+            // Pairs with the load in `cell`, which the loser then finds to be up to date.
+            entry
+                .compare_exchange(blank, memory.cast(), Ordering::Release, Ordering::Relaxed)
+                .is_ok()
+        }
+    }
+}
+
+/// The pages of one scope. The first has the cells that most requests use, so it is always there.
+pub(super) struct Pages {
+    first: UnsafeCell<Page>,
+    /// The last that the lead has added. They lie in the scope's chunks.
+    of_lead: UnsafeCell<u32>,
+    /// The last that a guest has added. They come from the spares.
+    of_guests: AtomicU32,
+}
+
+impl Pages {
+    pub(super) fn new() -> Self {
+        let (first, of_lead) = (UnsafeCell::new(Page::empty()), UnsafeCell::new(0));
+        Self { first, of_lead, of_guests: AtomicU32::new(0) }
+    }
+
+    pub(super) fn first(&self) -> *mut Page {
+        self.first.with_mut(|page| page)
+    }
+
+    /// # Safety
+    /// The caller is the lead, with no room reserved. The rest is all of this scope.
+    #[inline]
+    pub(super) unsafe fn add_as_lead(
+        &self,
+        (directory, blank): (Directory<'_>, &Page),
+        at: At,
+        bump: &mut Bump,
+        first_chunk: usize,
+    ) {
+        let extent = const { Extent::new(0, size_of::<AddedPage>(), align_of::<AddedPage>()) };
+        let room = bump.reserve(&extent, || first_chunk);
+        let memory = room.value.cast::<AddedPage>();
+        assert!(!room.is_lone, "a page fits in a chunk");
+        // SAFETY: the caller's promise.
+        unsafe {
+            if directory.install(at, blank, memory) {
+                bump.commit(room.value.add(extent.size));
+                (*memory).previous = self.of_lead.with_mut(|last| last.replace(at.page));
+            }
+        }
+    }
+
+    /// # Safety
+    /// The caller is an obstacle to the close. The rest is all of this scope.
+    pub(super) unsafe fn add_as_guest(&self, (directory, blank): (Directory<'_>, &Page), at: At) {
+        let memory = spares::take_for::<AddedPage>();
+        // SAFETY: the caller's promise. Nobody reads `previous` while there is an obstacle.
+        unsafe {
+            match directory.install(at, blank, memory.as_ptr()) {
+                true => {
+                    (*memory.as_ptr()).previous = self.of_guests.swap(at.page, Ordering::Relaxed)
+                }
+                false => spares::give_for(memory),
+            }
+        }
+    }
+
+    /// Empties every cell of the scope's own.
+    ///
+    /// # Safety
+    /// Nobody else can reach the cells. The rest is all of this scope.
+    #[inline]
+    pub(super) unsafe fn reset<'a>(&self, directory: Directory<'_>, blank: impl Fn() -> &'a Page) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.first().write(Page::empty());
+            let remove = |page: u32| {
+                let entry = directory.entry(page);
+                let added = entry.load(Ordering::Relaxed).cast::<AddedPage>();
+                entry.store(ptr::from_ref(blank()).cast_mut(), Ordering::Relaxed);
+                (NonNull::new_unchecked(added), (*added).previous)
+            };
+            self.of_lead.with_mut(|last| {
+                while *last != 0 {
+                    *last = remove(*last).1;
+                }
+            });
+            while let last @ 1.. = self.of_guests.load(Ordering::Relaxed) {
+                let (page, previous) = remove(last);
+                self.of_guests.store(previous, Ordering::Relaxed);
+                spares::give_for(page);
+            }
+        }
     }
 }

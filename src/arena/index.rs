@@ -3,9 +3,10 @@
 //! 1. A bucket's `cell`, and the node in its `singleton`, are of the type that is its key.
 //! 2. A `OnceNode` owns one share of its node, and keeps it until it is dropped or emptied.
 
+use super::cells::At;
+use super::dep::Ref;
 use super::node::{Header, Node, NodeRef};
-use super::perfect_hash::PerfectHash;
-use super::pointers::Ref;
+use super::perfect_hash::{PerfectHash, Probe};
 use super::table::Table;
 use crate::key::SlotId;
 use crate::sync::{AtomicPtr, Ordering, replace_unshared};
@@ -16,41 +17,57 @@ use std::ptr::{self, NonNull};
 
 /// A bit of a [`OnceNode`]'s pointer. An empty one has it too, so that a reader makes one test.
 const HIDDEN: usize = 1;
+/// It is empty, and can still be set.
+const VACANT: *mut Header = ptr::without_provenance_mut(HIDDEN | 2);
 
 /// A node that is set once.
 pub(crate) struct OnceNode(AtomicPtr<Header>);
 
 impl Default for OnceNode {
     fn default() -> Self {
-        Self(AtomicPtr::new(ptr::without_provenance_mut(HIDDEN)))
+        Self(AtomicPtr::new(VACANT))
+    }
+}
+
+impl From<Node> for OnceNode {
+    fn from(node: Node) -> Self {
+        Self(AtomicPtr::new(node.into_raw().as_ptr()))
     }
 }
 
 impl OnceNode {
     #[inline(always)]
     pub(crate) fn get(&self) -> Option<NodeRef<'_>> {
-        // Pairs with the store in `set`.
+        // Pairs with the exchange in `set`.
         let node = self.0.load(Ordering::Acquire);
         // SAFETY: (2). Null is never stored.
         (node.addr() & HIDDEN == 0)
             .then(|| NodeRef(unsafe { NonNull::new_unchecked(node) }, PhantomData))
     }
 
-    /// Setting it twice would leak the first node, so earlier borrows stay valid.
+    /// Does nothing if it has been set or hidden.
     pub(crate) fn set(&self, node: Node) {
         // Pairs with the load in `get`.
-        self.0.store(node.into_raw().as_ptr(), Ordering::Release);
+        if self
+            .0
+            .compare_exchange(VACANT, node.0.as_ptr(), Ordering::Release, Ordering::Relaxed)
+            .is_ok()
+        {
+            node.into_raw();
+        }
     }
 
-    /// Makes later calls of `get` find nothing. One that races with `set` may leak that node.
+    /// Makes later calls of `get` find nothing.
     fn hide(&self) {
-        let hidden = self.0.load(Ordering::Relaxed).map_addr(|at| at | HIDDEN);
-        self.0.store(hidden, Ordering::Relaxed);
+        self.0.update(Ordering::Relaxed, Ordering::Relaxed, |node| match node {
+            VACANT => ptr::without_provenance_mut(HIDDEN),
+            node => node.map_addr(|at| at | HIDDEN),
+        });
     }
 
     pub(crate) fn take(&mut self) -> Option<Node> {
-        let node = replace_unshared(&mut self.0, ptr::without_provenance_mut(HIDDEN));
-        NonNull::new(node.map_addr(|at| at & !HIDDEN)).map(Node)
+        let node = replace_unshared(&mut self.0, VACANT);
+        NonNull::new(node.map_addr(|at| at & !VACANT.addr())).map(Node)
     }
 }
 
@@ -65,15 +82,21 @@ impl Drop for OnceNode {
 pub(super) struct Bucket {
     singleton: OnceNode,
     pub(super) slot: SlotId,
-    pub(super) cell: u32,
+    /// The number of its cell, which is smaller than an `At`.
+    cell: u32,
 }
 
 impl Bucket {
+    #[inline]
+    pub(super) fn cell(&self) -> At {
+        At::new(self.cell)
+    }
+
     /// # Safety
     /// `T` is the bucket's key.
     #[inline(always)]
     pub(super) unsafe fn get<T: ?Sized + 'static>(&self) -> Result<Ref<'_, T>, Option<SlotId>> {
-        // Pairs with the store in `OnceNode::set`.
+        // Pairs with the exchange in `OnceNode::set`.
         let node = self.singleton.0.load(Ordering::Acquire);
         if node.addr() & HIDDEN != 0 {
             return Err(Some(self.slot));
@@ -95,10 +118,10 @@ impl Index {
     pub(crate) fn new(table: Table, slots: impl Iterator<Item = SlotId>) -> Self {
         /// Private, so it is never asked for.
         struct Vacant;
-        let mut entries = Vec::with_capacity(table.len());
+        let mut entries = Vec::with_capacity(table.steps().len());
         entries.extend(slots.map(|slot| {
             let step = table.step(slot);
-            let bucket = Bucket { singleton: OnceNode::default(), slot, cell: step.cell };
+            let bucket = Bucket { singleton: OnceNode::default(), slot, cell: step.cell.number() };
             (hash(step.shape.id()), step.shape.id(), bucket)
         }));
         Self { buckets: PerfectHash::new(entries, TypeId::of::<Vacant>()), table }
@@ -109,8 +132,13 @@ impl Index {
         &self.table
     }
 
+    /// Good for as long as any clone of this index lives.
+    pub(super) fn probe(&self) -> Probe<TypeId, Bucket> {
+        self.buckets.probe()
+    }
+
     #[inline(always)]
-    pub(super) fn bucket(&self, id: TypeId) -> Option<&Bucket> {
+    fn bucket(&self, id: TypeId) -> Option<&Bucket> {
         self.buckets.get(hash(id), id)
     }
 
@@ -127,19 +155,24 @@ impl Index {
         unsafe { bucket.get() }
     }
 
-    fn bucket_of(&self, node: NodeRef<'_>) -> Option<&Bucket> {
-        self.bucket(node.shape().id()).filter(|bucket| bucket.slot == node.slot())
+    fn bucket_of(&self, slot: SlotId) -> Option<&Bucket> {
+        self.bucket(self.table.step(slot).shape.id()).filter(|bucket| bucket.slot == slot)
     }
 
     /// Lets [`get`](Self::get) find a singleton, if its slot answers for its type.
+    ///
+    /// # Panics
+    /// If it is not of that type.
     pub(crate) fn show(&self, node: NodeRef<'_>) {
-        if let Some(bucket) = self.bucket_of(node) {
+        assert!(self.table.step(node.slot()).shape.id() == node.shape().id());
+        if let Some(bucket) = self.bucket_of(node.slot()) {
             bucket.singleton.set(node.share());
         }
     }
 
-    pub(crate) fn hide(&self, node: NodeRef<'_>) {
-        if let Some(bucket) = self.bucket_of(node) {
+    /// Keeps [`get`](Self::get) from finding the slot's singleton, even one that is shown later.
+    pub(crate) fn hide(&self, slot: SlotId) {
+        if let Some(bucket) = self.bucket_of(slot) {
             bucket.singleton.hide();
         }
     }

@@ -1,54 +1,80 @@
-//! All of the crate's `unsafe` code: the memory of instances, their counts, and each scope's block.
+//! All of the crate's `unsafe` code: the memory of instances and scopes, and the lock-free parts
+//! that the rest is made of.
 //!
 //! What this module exports is safe to call in any order, with any arguments. It checks a table's
 //! wires against the constructors' types once, so a mistake in another module is a panic or a leak.
 //! Files open with numbered invariants, which their `SAFETY` comments cite.
+//!
+//! The files are listed in the order that they build on each other.
 #![allow(unsafe_code)]
 
-mod block;
+// Memory, and lock-free parts that know nothing of services.
+mod spares;
+
+mod berth;
+mod counted;
+mod perfect_hash;
+mod room;
+mod state;
+mod task;
+
+mod list;
+mod slot;
+
+// Instances.
+mod shape;
+
+mod node;
+
 mod cast;
 mod cells;
-mod drops;
-mod fill;
-mod fresh;
-mod index;
-mod maker;
-mod node;
-mod once_cell;
-mod operands;
-mod pack;
-mod perfect_hash;
-mod pointers;
-mod program;
-mod recipe;
-mod room;
-mod shape;
-mod signature;
-mod spares;
+mod dep;
 mod stack;
-mod table;
-pub(crate) mod take;
-mod task;
-pub(crate) mod trail;
+
+mod fresh;
+
+// Constructors, and the table of them.
 mod wires;
 
-pub(crate) use block::{Block, Guard, Handle, Tenant};
+pub(crate) mod take;
+
+mod recipe;
+
+mod table;
+
+mod index;
+
+mod shelf;
+
+// Scopes.
+mod block;
+
+mod pool;
+mod reading;
+
+mod claim;
+mod closing;
+mod loose;
+
+pub(crate) use berth::{Berth, Held, Ticket};
+pub(crate) use block::{Borrow, Handle, Idle, Link, Listed, Marked, Sealed, Sole, Tenant};
 pub(crate) use cast::Cast;
-pub(crate) use cells::{Cells, Contents};
-pub(crate) use drops::dropping_at_once;
-pub(crate) use fresh::{Fresh, NotOwned};
+pub(crate) use claim::{Claim, Claimant, Provenance, Stop};
+pub(crate) use closing::{Closing, Instances, Remains};
+pub(crate) use counted::{Counted, Wake};
+pub use dep::{Dep, Ref};
+pub(crate) use fresh::{Fresh, NotOwned, Pack};
 pub(crate) use index::{Index, OnceNode, hash};
-pub(crate) use maker::{Made, Started};
-pub(crate) use node::{Node, NodeRef, Tenure, is_closing, while_closing};
-pub(crate) use operands::Operand;
-pub(crate) use pack::Pack;
-pub use pointers::{Dep, Ref};
-pub(crate) use program::Stop;
+pub(crate) use list::List;
+pub(crate) use loose::{Made, Marker, Signature, Started, Within};
+pub(crate) use node::{Node, NodeRef};
+pub(crate) use pool::{Batch, Depot};
+pub(crate) use reading::Cells;
 pub(crate) use recipe::Recipe;
-pub(crate) use room::Room;
 pub(crate) use shape::Shape;
-pub(crate) use signature::{Marker, Signature};
-pub(crate) use stack::{Stack, Top};
-pub(crate) use table::{Place, Step, Table};
+pub(crate) use shelf::Shelf;
+pub(crate) use slot::{Once, Slot};
+pub(crate) use state::{Gate, State};
+pub(crate) use table::{Place, Spec, Step, Table};
 pub(crate) use task::Task;
-pub(crate) use wires::Source;
+pub(crate) use wires::{Operand, Source, Supply};

@@ -18,7 +18,7 @@ const MAX_KEYS_PER_PILOT: usize = 16;
 pub(crate) struct PerfectHash<K, V> {
     pilots: Arc<[u64]>,
     buckets: Arc<[(K, V)]>,
-    pilot_mask: usize,
+    pilot_mask: u32,
     shift: u32,
 }
 
@@ -29,7 +29,7 @@ impl<K: Copy + Eq, V: Default> PerfectHash<K, V> {
         let mut table = Self {
             pilots: std::iter::repeat_n(1, pilot_count).collect(),
             buckets: (0..pilot_count * 2).map(|_| (vacant, V::default())).collect(),
-            pilot_mask: pilot_count - 1,
+            pilot_mask: u32::try_from(pilot_count - 1).expect("fewer than 4 billion keys"),
             shift: 64 - (pilot_count * 2).trailing_zeros(),
         };
         let pilots = Arc::get_mut(&mut table.pilots).expect("a new table");
@@ -67,10 +67,37 @@ impl<K: Copy + Eq, V: Default> PerfectHash<K, V> {
     /// The value of `key`, unless it is absent or was left out.
     #[inline(always)]
     pub(crate) fn get(&self, hash: u64, key: K) -> Option<&V> {
+        // SAFETY: the table is borrowed.
+        unsafe { self.probe().get(hash, key) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn probe(&self) -> Probe<K, V> {
+        let (pilots, buckets) = (self.pilots.as_ptr(), self.buckets.as_ptr());
+        Probe { pilots, buckets, pilot_mask: self.pilot_mask, shift: self.shift }
+    }
+}
+
+/// All that a lookup needs, for an owner that has no space for a clone.
+pub(crate) struct Probe<K, V> {
+    pilots: *const u64,
+    buckets: *const (K, V),
+    pilot_mask: u32,
+    shift: u32,
+}
+
+impl<K: Eq, V> Probe<K, V> {
+    /// # Safety
+    /// A clone of the table lives for `'a`.
+    #[inline(always)]
+    pub(crate) unsafe fn get<'a>(&self, hash: u64, key: K) -> Option<&'a V>
+    where
+        K: 'a,
+    {
         // SAFETY: (1) and (2) keep both positions in bounds.
         let (found, value) = unsafe {
-            let pilot = *self.pilots.get_unchecked(hash as usize & self.pilot_mask);
-            self.buckets.get_unchecked(position(hash, pilot, self.shift))
+            let pilot = *self.pilots.add((hash as u32 & self.pilot_mask) as usize);
+            &*self.buckets.add(position(hash, pilot, self.shift))
         };
         (*found == key).then_some(value)
     }

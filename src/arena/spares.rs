@@ -1,11 +1,9 @@
-//! Memory that a thread keeps for its next request: rooms for transients, and emptied `Arc`s.
+//! Memory that a thread keeps for its next request: free lists by size, and emptied `Arc`s.
 //!
 //! 1. A list owns its members, each of which starts with a link to the next.
-//! 2. A member of `rooms[n]` is an allocation of `n` times [`ROOM_STEP`] bytes, aligned as a header.
+//! 2. A member of `sized[n]` is an allocation of `n` times [`STEP`] bytes, aligned to [`STEP`].
 //! 3. A member of `arcs[n]` is what `Arc::into_raw` gave for the only pointer to `n` words.
 
-use super::node::{DropFn, Header};
-use super::room::MAX_KEPT;
 use crate::sync::per_thread;
 use std::alloc::{self, Layout};
 use std::cell::Cell;
@@ -13,30 +11,33 @@ use std::mem::MaybeUninit;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
-pub(super) const ROOM_STEP: usize = 64;
+const STEP: usize = 16;
 const WORD: usize = size_of::<usize>();
+/// Anything larger goes back to the allocator, so that one value cannot crowd out the rest.
+/// A sanitizer sees misuse only of memory that has gone back, so one of its runs keeps none.
+const MAX_SIZE: usize = if cfg!(any(slotwire_no_spares, slotwire_loom)) { 0 } else { 8 * 1024 };
 const MAX_ARC_WORDS: usize = 64;
 const MAX_BYTES: usize = 256 * 1024;
 
-type List = Cell<Option<NonNull<u8>>>;
+type FreeList = Cell<Option<NonNull<u8>>>;
 
 struct Spares {
-    rooms: [List; MAX_KEPT / ROOM_STEP + 1],
-    arcs: [List; MAX_ARC_WORDS + 1],
     bytes: Cell<usize>,
+    sized: [FreeList; MAX_SIZE / STEP + 1],
+    arcs: [FreeList; MAX_ARC_WORDS + 1],
 }
 
 per_thread! {
     static SPARES: Spares = Spares {
-        rooms: [const { Cell::new(None) }; _],
-        arcs: [const { Cell::new(None) }; _],
         bytes: Cell::new(0),
+        sized: [const { Cell::new(None) }; _],
+        arcs: [const { Cell::new(None) }; _],
     };
 }
 
 impl Spares {
-    #[inline(always)]
-    fn pop(&self, list: &List, bytes: usize) -> Option<NonNull<u8>> {
+    #[inline]
+    fn pop(&self, list: &FreeList, bytes: usize) -> Option<NonNull<u8>> {
         let member = list.get()?;
         // SAFETY: (1).
         list.set(unsafe { member.cast().read() });
@@ -46,8 +47,8 @@ impl Spares {
 
     /// # Safety
     /// `member` suits the list. If this returns true, the caller has given it up.
-    #[inline(always)]
-    unsafe fn push(&self, list: &List, bytes: usize, member: NonNull<u8>) -> bool {
+    #[inline]
+    unsafe fn push(&self, list: &FreeList, bytes: usize, member: NonNull<u8>) -> bool {
         let has_space = self.bytes.get() + bytes <= MAX_BYTES;
         if has_space {
             self.bytes.set(self.bytes.get() + bytes);
@@ -62,10 +63,9 @@ impl Drop for Spares {
     fn drop(&mut self) {
         // SAFETY: (2), (3).
         unsafe {
-            for (list, size) in self.rooms.iter().zip((0..).step_by(ROOM_STEP)) {
-                let layout = Layout::from_size_align_unchecked(size, align_of::<Header>());
-                while let Some(room) = self.pop(list, 0) {
-                    alloc::dealloc(room.as_ptr(), layout);
+            for (list, size) in self.sized.iter().zip((0..).step_by(STEP)) {
+                while let Some(memory) = self.pop(list, 0) {
+                    deallocate(memory, size, STEP);
                 }
             }
             for (words, list) in self.arcs.iter().enumerate() {
@@ -77,20 +77,69 @@ impl Drop for Spares {
     }
 }
 
-/// A room as in (2), if the thread has one of that size.
-#[inline(always)]
-pub(super) fn take_room(size: usize) -> Option<NonNull<u8>> {
-    SPARES.try_with(|spares| spares.pop(&spares.rooms[size / ROOM_STEP], size)).ok()?
+#[cold]
+#[inline(never)]
+fn allocate(size: usize, align: usize) -> NonNull<u8> {
+    let layout = Layout::from_size_align(size, align).expect("a size that fits in memory");
+    assert!(size > 0);
+    // SAFETY: just checked.
+    NonNull::new(unsafe { alloc::alloc(layout) })
+        .unwrap_or_else(|| alloc::handle_alloc_error(layout))
 }
 
 /// # Safety
-/// `room` keeps (2). If this returns true, the caller has given it up.
-#[inline(always)]
-pub(super) unsafe fn keep_room(room: NonNull<u8>, size: usize) -> bool {
+/// [`allocate`] gave `memory` for these arguments.
+#[cold]
+#[inline(never)]
+unsafe fn deallocate(memory: NonNull<u8>, size: usize, align: usize) {
     // SAFETY: the caller's promise.
-    let keep =
-        |spares: &Spares| unsafe { spares.push(&spares.rooms[size / ROOM_STEP], size, room) };
-    SPARES.try_with(keep) == Ok(true)
+    unsafe { alloc::dealloc(memory.as_ptr(), Layout::from_size_align_unchecked(size, align)) }
+}
+
+/// At least `size` bytes, aligned to 16.
+#[inline]
+pub(super) fn take(size: usize) -> NonNull<u8> {
+    let size = size.next_multiple_of(STEP);
+    let pop = |spares: &Spares| spares.pop(spares.sized.get(size / STEP)?, size);
+    SPARES.try_with(pop).ok().flatten().unwrap_or_else(|| allocate(size, STEP))
+}
+
+/// # Safety
+/// [`take`] gave `memory` for this `size`, on any thread, and it is not used again.
+#[inline]
+pub(super) unsafe fn give(memory: NonNull<u8>, size: usize) {
+    let size = size.next_multiple_of(STEP);
+    // SAFETY: the caller's promise gives (2).
+    unsafe {
+        let keep = |spares: &Spares| {
+            spares.sized.get(size / STEP).is_some_and(|list| spares.push(list, size, memory))
+        };
+        if SPARES.try_with(keep) != Ok(true) {
+            deallocate(memory, size, STEP);
+        }
+    }
+}
+
+/// Memory for a `T`, which must not be zero-sized.
+#[inline]
+pub(super) fn take_for<T>() -> NonNull<T> {
+    match align_of::<T>() <= STEP {
+        true => take(size_of::<T>()).cast(),
+        false => allocate(size_of::<T>(), align_of::<T>()).cast(),
+    }
+}
+
+/// # Safety
+/// [`take_for`] gave `memory`, and it is not used again.
+#[inline]
+pub(super) unsafe fn give_for<T>(memory: NonNull<T>) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match align_of::<T>() <= STEP {
+            true => give(memory.cast(), size_of::<T>()),
+            false => deallocate(memory.cast(), size_of::<T>(), align_of::<T>()),
+        }
+    }
 }
 
 /// The size of a `T`, if its `Arc` can be kept. `Arc::from_raw` takes any type of the same layout.
@@ -107,7 +156,7 @@ const fn arc_bytes(words: usize) -> usize {
 
 /// # Safety
 /// `data` is as in (3). The result takes over that pointer.
-#[inline(always)]
+#[inline]
 unsafe fn arc_at(data: NonNull<u8>, words: usize) -> Arc<[MaybeUninit<usize>]> {
     // SAFETY: the caller's promise.
     unsafe { Arc::from_raw(ptr::slice_from_raw_parts(data.as_ptr().cast(), words)) }
@@ -128,11 +177,11 @@ pub(super) fn take_arc(words: usize) -> *mut u8 {
 /// `Arc::into_raw` gave `data` for the only pointer to a `T`, with the [`words_of`] and the `drop`
 /// of that type.
 #[inline(never)]
-pub(super) unsafe fn empty_arc(data: *mut u8, words: usize, drop: DropFn) {
+pub(super) unsafe fn empty_arc(data: *mut u8, words: usize, drop: unsafe fn(*mut u8)) {
     struct Emptied(NonNull<u8>, usize);
 
     impl Drop for Emptied {
-        #[inline(always)]
+        #[inline]
         fn drop(&mut self) {
             let Self(data, words) = *self;
             // SAFETY: the caller's promise gives (3).

@@ -1,128 +1,109 @@
-//! A closing scope's instances, newest first.
+//! A scope's nodes, in the order that they were finished. Every change of its two words is here.
 //!
-//! 1. With the scope's only handle, the stack has taken its nodes from the block,
-//!    so it may release them. Without, they stay there for the last handle, and it only reads.
+//! The lead pushes with plain stores, so guests push on a second stack. What they have pushed is
+//! newer than all of the lead's, which therefore moves it across before it pushes again.
+//!
+//! 1. Only the lead writes `top`, or whoever closes the scope once no claim is left.
+//! 2. A node is pushed before it goes in its cell, so it is older than any that takes it.
 
-use super::block::{Block, Guard, Handle, Tenant};
-use super::node::{self, CLOSING, Header, Node, NodeRef, Releasing};
-use super::once_cell::CellArray;
-use super::room::Home;
-use crate::key::SlotId;
-use std::marker::PhantomData;
-use std::mem::ManuallyDrop;
-use std::ptr::NonNull;
+use super::node::Header;
+use crate::sync::{AtomicPtr, Ordering};
+use std::iter;
+use std::ptr::{self, NonNull};
 
-/// Dropping one leaks the scope, whose cells may still point to its nodes.
-pub(crate) struct Stack<S: Tenant> {
-    handle: ManuallyDrop<Handle<S>>,
-    top: Option<NonNull<Header>>,
-    /// The block's id if the handle is the sole one, and otherwise [`CLOSING`].
-    bias: u64,
+pub(super) struct Stack {
+    top: AtomicPtr<Header>,
+    of_guests: AtomicPtr<Header>,
 }
 
-// SAFETY: (1), and instances are `Send + Sync`.
-unsafe impl<S: Tenant> Send for Stack<S> {}
-// SAFETY: a shared reference reaches only the block.
-unsafe impl<S: Tenant> Sync for Stack<S> {}
-
-impl<S: Tenant> Guard<Handle<S>> {
-    #[inline(always)]
-    pub(crate) fn into_stack(mut self) -> Stack<S> {
-        let is_sole = self.is_sole();
-        let (top, bias) = match is_sole {
-            true => (self.guarded_mut().top.take(), self.0.id),
-            false => (self.guarded().top, CLOSING),
-        };
-        Stack { handle: ManuallyDrop::new(self.unlock()), top, bias }
-    }
+/// # Safety
+/// The node is alive.
+#[inline(always)]
+pub(super) unsafe fn older(node: NonNull<Header>) -> Option<NonNull<Header>> {
+    // SAFETY: the caller's promise. Pairs with the link that `merge` stores.
+    NonNull::new(unsafe { (*node.as_ptr()).next.load(Ordering::Acquire) })
 }
 
-impl<S: Tenant> Stack<S> {
+impl Stack {
+    pub(super) fn new() -> Self {
+        Self { top: AtomicPtr::new(ptr::null_mut()), of_guests: AtomicPtr::new(ptr::null_mut()) }
+    }
+
+    /// # Safety
+    /// The caller is the lead, and owns the node.
     #[inline(always)]
-    pub(crate) fn block(&self) -> &Block<S> {
-        &self.handle
+    pub(super) unsafe fn push_as_lead(&self, node: NonNull<Header>) {
+        // SAFETY: the caller's promise.
+        unsafe { (&raw mut (*node.as_ptr()).next).write(AtomicPtr::new(self.merged())) };
+        // Pairs with `nodes`.
+        self.top.store(node.as_ptr(), Ordering::Release);
     }
 
-    pub(crate) fn share_block(&self) -> (crate::sync::OrderingArc<Block<S>>, u64) {
-        self.handle.share_block()
+    /// # Safety
+    /// The caller is a guest, and owns the node.
+    pub(super) unsafe fn push_as_guest(&self, node: NonNull<Header>) {
+        // SAFETY: the caller's promise.
+        let next = unsafe { &(*node.as_ptr()).next };
+        // Pairs with the loads in `merged` and `nodes`.
+        self.of_guests.update(Ordering::Release, Ordering::Relaxed, |newest| {
+            next.store(newest, Ordering::Relaxed);
+            node.as_ptr()
+        });
     }
 
-    #[inline(always)]
-    pub(crate) fn context(&self) -> Option<&S::Context> {
-        self.handle.context()
-    }
-
-    /// Lends the instances to `work`. With a sole handle, `Dep`s of them that this thread drops
-    /// meanwhile are counted without atomic operations.
+    /// The newest node of one stack that has them all.
     ///
-    /// # Panics
-    /// If the scope was never open.
+    /// # Safety
+    /// The caller may write `top` (1).
     #[inline(always)]
-    pub(crate) fn with<'a, R>(&'a mut self, work: impl FnOnce(Top<'_>, &'a S::Context) -> R) -> R {
-        // SAFETY: the handle is borrowed.
-        let contents = unsafe { self.handle.contents() }.expect("a scope that was open");
-        // SAFETY: (1).
-        let _releasing = unsafe { Releasing::enter(self.bias) };
-        let (top, cells, is_sole) = (&mut self.top, contents.cells(), self.bias != CLOSING);
-        work(Top { top, cells, is_sole }, contents.context())
-    }
-
-    /// Gives back the instances that have not been released.
-    #[inline(always)]
-    pub(crate) fn into_guard(self) -> Guard<Handle<S>> {
-        let mut guard = Guard::lock(ManuallyDrop::into_inner(self.handle));
-        if self.bias != CLOSING {
-            guard.guarded_mut().top = self.top;
+    pub(super) unsafe fn merged(&self) -> *mut Header {
+        // Pairs with `push_as_guest`.
+        if let Some(newest) = NonNull::new(self.of_guests.load(Ordering::Acquire)) {
+            // SAFETY: the caller's promise.
+            unsafe { self.merge(newest) };
         }
-        guard
-    }
-}
-
-pub(crate) struct Top<'a> {
-    top: &'a mut Option<NonNull<Header>>,
-    cells: CellArray<'a>,
-    is_sole: bool,
-}
-
-impl Top<'_> {
-    #[inline(always)]
-    pub(crate) fn newest(&self) -> Option<NodeRef<'_>> {
-        self.top.map(|node| NodeRef(node, PhantomData))
+        self.top.load(Ordering::Relaxed)
     }
 
-    #[inline(always)]
-    pub(crate) fn share_newest(&self) -> Option<Node> {
-        let node = self.newest()?;
-        // SAFETY: a sole handle has the plain counts. A `Top` cannot leave its thread.
-        Some(if self.is_sole { unsafe { node.share_plainly() } } else { node.share() })
-    }
-
-    /// Moves past instances until one has finalizers, and with `is_finalized` past the newest
-    /// regardless. With a sole handle each is dropped, now or by its last share. If that `Drop`
-    /// panics, the stack has still moved on, and `dropping` names it.
-    #[inline(always)]
-    pub(crate) fn pop_until_due(&mut self, is_finalized: bool, dropping: &mut SlotId) {
-        // SAFETY: (1). Once its cell is empty, a share of a node can only be made from another.
-        // Nobody can take the room before its instance has been dropped, as that needs a handle.
+    /// Links before it unlinks, so that [`nodes`](Self::nodes) misses none.
+    #[cold]
+    #[inline(never)]
+    unsafe fn merge(&self, newest: NonNull<Header>) {
+        // SAFETY: the nodes on a stack are alive, and no guest touches one that it has pushed.
         unsafe {
-            let (is_sole, cells) = (self.is_sole, self.cells);
-            let mut next = self.top.filter(|node| is_finalized || !(*node.as_ptr()).has_finalizers);
-            while let Some(node) = next {
-                let header = node.as_ptr();
-                next = (*header).next;
-                *self.top = next;
-                *dropping = (*header).slot;
-                if !is_sole {
-                    std::hint::cold_path();
-                } else if (*header).home != Home::Block || node::has_shares(node) {
-                    cells.at((*header).cell).clear(None);
-                    node::disown(node);
-                } else {
-                    cells.at((*header).cell).clear(Some(node));
-                    ((*header).drop)((*header).value);
-                }
-                next = next.filter(|node| !(*node.as_ptr()).has_finalizers);
-            }
+            let oldest =
+                iter::successors(Some(newest), |&node| older(node)).last().unwrap_or(newest);
+            // Pairs with `older`.
+            (*oldest.as_ptr()).next.store(self.top.load(Ordering::Relaxed), Ordering::Release);
         }
+        // Pairs with `push_as_guest`, and with `nodes`.
+        self.of_guests.update(Ordering::Release, Ordering::Acquire, |newest| {
+            self.top.store(newest, Ordering::Release);
+            ptr::null_mut()
+        });
+    }
+
+    /// Every node, newest first. Some may come twice.
+    ///
+    /// # Safety
+    /// None is released while the result is in use.
+    pub(super) unsafe fn nodes(&self) -> impl Iterator<Item = NonNull<Header>> {
+        [&self.of_guests, &self.top].into_iter().flat_map(|top| {
+            // SAFETY: the caller's promise. Pairs with the pushes, and with `merge`.
+            iter::successors(NonNull::new(top.load(Ordering::Acquire)), |&it| unsafe { older(it) })
+        })
+    }
+
+    /// Only certain if no claim is left.
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.top.load(Ordering::Relaxed).is_null()
+            && self.of_guests.load(Ordering::Relaxed).is_null()
+    }
+
+    /// Forgets the nodes of a stack that has been merged.
+    #[inline]
+    pub(super) fn clear(&self) {
+        self.top.store(ptr::null_mut(), Ordering::Relaxed);
     }
 }

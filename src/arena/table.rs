@@ -1,123 +1,119 @@
-//! One step per slot: its constructor, its checked wires, and its cell in a scope.
+//! One step per slot: its constructor, its checked wires, its cell in a scope, and its program.
 //!
-//! 1. The wires of a step's maker were checked against this table's cells.
-//! 2. That maker makes the type `shape`.
-//! 3. A step's `cell` is the offset of one of `cells`. Apart from [`EMPTY`], no two share one.
+//! 1. The wires of a step's maker were checked against this table's cells. That maker makes the
+//!    type `shape`, and has loans only if the step is scoped.
+//! 2. Apart from [`At::NOWHERE`], no two steps share a cell. Those of scoped steps are on the first
+//!    `own_pages` pages, and those of shelved steps on the `shelf_pages` that follow.
+//! 3. A program points to steps of the same table.
 
-use super::maker::{Call, Maker};
-use super::node::{Node, UNBIASED};
-use super::once_cell::OnceCell;
-use super::operands::Operand;
-use super::pack::Pack;
-use super::program::Program;
-use super::recipe::Recipe;
-use super::room::{Home, Room};
+use super::cells::{At, PAGE_CELLS, Page};
+use super::fresh::Pack;
+use super::node::HAS_FINALIZERS;
+use super::recipe::{Maker, Recipe};
 use super::shape::Shape;
-use super::wires::{self, Checker, Source, Wire};
+use super::state::Named;
+use super::wires::{Checker, Source, Wire};
 use crate::key::SlotId;
-use std::mem::MaybeUninit;
+use once_cell::race::OnceBox;
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
-
-const CELL: u32 = size_of::<OnceCell>() as u32;
-/// The cell of every slot that has none. It is never filled.
-pub(super) const EMPTY: u32 = 0;
-/// Where the instances of those slots are published. Nothing reads it.
-pub(super) const UNREAD: u32 = CELL;
+use std::slice;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 /// Where a slot's instances live.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Place {
     /// In each scope's cell.
     Scope,
-    /// In the container, with a proxy in each block's cell.
-    Proxied,
+    /// In the container, and on the shelf from which scopes borrow it.
+    Shelf,
     Container,
     /// With whoever holds them.
     Transient,
 }
 
+/// What the plan says about a slot.
+pub(crate) struct Spec {
+    pub(crate) shape: &'static Shape,
+    pub(crate) place: Place,
+    pub(crate) recipe: Option<Recipe>,
+    pub(crate) pack: Option<&'static Pack>,
+    pub(crate) has_finalizers: bool,
+    /// Every scope that needs it builds its own, and makes no transient for it.
+    pub(crate) is_simple: bool,
+}
+
+/// The steps that one service needs, in order. Empty if the slot is to have none.
+struct Program(Box<[NonNull<Step>]>);
+
+// SAFETY: those are shared references in all but their lifetime (3).
+unsafe impl Send for Program {}
+// SAFETY: as above.
+unsafe impl Sync for Program {}
+
+// What a request reads comes first.
+#[repr(C)]
 pub(crate) struct Step {
+    pub(super) cell: At,
+    pub(super) named: Named,
+    pub(super) slot: SlotId,
+    /// It is scoped and simple, and has a sync constructor.
+    pub(super) is_plain: bool,
+    pub(super) place: Place,
+    /// A scope is given its instance, as a value of its own type.
+    pub(super) is_input: bool,
+    /// For the labels of the instances that a scope owns.
+    pub(super) flags: u8,
     pub(super) maker: Option<Maker>,
     pub(super) shape: &'static Shape,
-    /// For a scope with no parent, and for a child.
-    pub(super) programs: [OnceLock<Program>; 2],
-    pub(super) slot: SlotId,
-    pub(super) cell: u32,
-    pub(super) place: Place,
-    pub(super) has_finalizers: bool,
-    is_given_nothing: bool,
-    /// Its constructor is sync and has only a few operands, all from cells. Every scope that needs
-    /// the service builds its own.
-    pub(super) is_plain: bool,
-    /// As `is_plain`, except that it is async.
-    pub(super) is_awaited: bool,
     /// An input moves into an `Arc` when it is provided.
     pub(super) is_in_arc: bool,
-    is_input: bool,
+    /// For a scope with no parent, and for a child.
+    programs: [OnceBox<Program>; 2],
 }
 
 impl Step {
-    /// The most operands of a step that is plain or awaited.
-    pub(crate) const FEW: usize = 16;
-
     /// # Panics
-    /// If `recipe` and `pack` do not make a `shape`.
-    #[inline(always)]
-    pub(crate) fn new(
-        (shape, place): (&'static Shape, Place),
-        recipe: Option<Recipe>,
-        pack: Option<&'static Pack>,
-        (has_finalizers, is_shared): (bool, bool),
-    ) -> Self {
+    /// If the recipe and the pack do not make the shape.
+    #[inline]
+    pub(crate) fn new(spec: Spec) -> Self {
+        let Spec { shape, place, recipe, pack, .. } = spec;
+        let keeps_type =
+            pack.is_none_or(|it| it.from.id() == shape.id() && it.to.id() == shape.id());
+        let is_sync = recipe.as_ref().is_some_and(|recipe| !recipe.is_async());
+        let flags = if spec.has_finalizers { HAS_FINALIZERS } else { 0 };
         Self {
-            is_plain: !is_shared && recipe.as_ref().is_some_and(|recipe| !recipe.is_async()),
-            is_awaited: !is_shared && recipe.as_ref().is_some_and(Recipe::is_async),
-            is_input: place == Place::Scope
-                && recipe.is_none()
-                && pack
-                    .is_none_or(|pack| pack.from.id() == shape.id() && pack.to.id() == shape.id()),
-            is_in_arc: pack.is_some(),
-            maker: recipe.map(|recipe| Maker::new(recipe, pack, shape)),
-            shape,
-            programs: Default::default(),
+            cell: At::NOWHERE,
+            named: Named::new(0),
             slot: 0,
-            cell: EMPTY,
+            is_plain: place == Place::Scope && spec.is_simple && is_sync,
             place,
-            has_finalizers,
-            is_given_nothing: false,
+            is_input: place == Place::Scope && recipe.is_none() && keeps_type,
+            flags,
+            maker: recipe.map(|recipe| Maker::new(recipe, pack, shape, flags)),
+            shape,
+            is_in_arc: pack.is_some(),
+            programs: Default::default(),
         }
     }
 
     /// The cell that a wire to this step reads, and the type in it.
-    pub(super) fn as_source(&self) -> (u32, &'static Shape) {
-        assert!(self.cell != EMPTY, "a wire to a slot with no cell");
+    pub(super) fn as_source(&self) -> (At, &'static Shape) {
+        assert!(self.has_cell(), "a wire to a slot with no cell");
         (self.cell, self.shape)
     }
 
     #[inline]
-    pub(crate) fn operands(&self) -> usize {
-        self.maker.as_ref().map_or(0, |maker| maker.wires.len())
-    }
-
-    /// Whether its constructor has only a few operands, none of which must be given.
-    #[inline(always)]
-    pub(crate) fn is_given_nothing(&self) -> bool {
-        self.is_given_nothing
-    }
-
-    #[inline(always)]
     pub(crate) fn slot(&self) -> SlotId {
         self.slot
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn has_cell(&self) -> bool {
-        self.cell != EMPTY
+        matches!(self.place, Place::Scope | Place::Shelf)
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn is_scoped(&self) -> bool {
         self.place == Place::Scope
     }
@@ -129,97 +125,134 @@ impl Step {
     }
 }
 
-impl Room {
-    /// `bias` is the id of the block that may publish what is made here.
-    #[inline(always)]
-    pub(super) fn labelled(self, bias: u64, step: &Step) -> Self {
-        self.label(bias, step.slot, step.cell.max(UNREAD), step.has_finalizers);
-        self
-    }
-}
-
 #[derive(Clone)]
 pub(crate) struct Table {
     steps: Arc<[Step]>,
-    _wires: Arc<[Wire]>,
-    pub(super) cells: usize,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    blank: Page,
+    own_pages: u32,
+    shelf_pages: u32,
     /// Never repeats.
-    pub(super) id: u64,
+    id: usize,
+    _wires: Vec<Wire>,
+}
+
+/// Gives out cells. Those of one group share a page if one can hold them. Returns the pages used.
+fn number_cells<'a>(steps: &mut [Step], groups: impl Iterator<Item = &'a [SlotId]>) -> (u32, u32) {
+    let mut next = At::NOWHERE.number() + 1;
+    let give = |step: &mut Step, place: Place, next: &mut u32| {
+        if step.place == place && step.cell == At::NOWHERE {
+            (step.cell, *next) = (At::new(*next), *next + 1);
+        }
+    };
+    for group in groups {
+        let left = PAGE_CELLS - next % PAGE_CELLS;
+        if (left as usize + 1..=PAGE_CELLS as usize).contains(&group.len()) {
+            next += left;
+        }
+        group.iter().for_each(|&slot| give(&mut steps[slot as usize], Place::Scope, &mut next));
+    }
+    steps.iter_mut().for_each(|step| give(step, Place::Scope, &mut next));
+    let own_pages = next.div_ceil(PAGE_CELLS);
+    next = own_pages * PAGE_CELLS;
+    steps.iter_mut().for_each(|step| give(step, Place::Shelf, &mut next));
+    (own_pages, next.div_ceil(PAGE_CELLS) - own_pages)
 }
 
 impl Table {
-    /// `sources` adds those of one slot to a list.
+    /// How many scoped slots fit on the page that every scope has.
+    pub(crate) const FIRST_PAGE: usize = PAGE_CELLS as usize - 1;
+
+    /// The scoped slots in one of `groups` are used together. `sources` adds those of one slot to
+    /// a list, each with its position among that slot's dependencies.
     ///
     /// # Panics
     /// If they do not fit its constructor.
-    pub(crate) fn new(
-        mut shared: Arc<[Step]>,
-        mut sources: impl FnMut(SlotId, &mut Vec<Source>),
+    pub(crate) fn new<'a>(
+        mut all: Arc<[Step]>,
+        groups: impl Iterator<Item = &'a [SlotId]>,
+        mut sources: impl FnMut(SlotId, &mut Vec<(usize, Source)>),
     ) -> Self {
-        let steps = Arc::get_mut(&mut shared).expect("steps that are not shared yet");
-        let mut end = UNREAD + CELL;
-        for (slot, step) in (0..).zip(steps.iter_mut()) {
-            step.slot = slot;
-            if matches!(step.place, Place::Scope | Place::Proxied) {
-                (step.cell, end) = (end, end.checked_add(CELL).expect("cells of less than 4 GiB"));
-            }
-        }
+        let steps = Arc::get_mut(&mut all).expect("steps that are not shared yet");
+        let (own_pages, shelf_pages) = number_cells(steps, groups);
         let (mut wires, mut list) = (Vec::with_capacity(steps.len()), Vec::new());
         for slot in 0..steps.len() {
-            let step = &steps[slot];
-            let Some(maker) = &step.maker else { continue };
-            sources(step.slot, &mut list);
-            let (start, is_given) =
-                (wires.len(), |source: &Source| matches!(source, Source::Given));
-            let is_given_nothing = list.len() <= Step::FEW && !list.iter().any(is_given);
-            let needs_only_cells =
-                is_given_nothing && !list.iter().any(|it| matches!(it, Source::Singleton(_)));
-            let cell_of = &|target: SlotId| steps[target as usize].as_source();
-            Checker { sources: list.drain(..), cell_of, wires: &mut wires }.check(maker.wants());
-            // Only the length for now, since the wires have yet to reach their place.
-            let length = NonNull::slice_from_raw_parts(NonNull::dangling(), wires.len() - start);
+            let (step, holder, start) = (&steps[slot], slot as SlotId, wires.len());
+            let loans = step.maker.as_ref().map_or(0, |maker| {
+                sources(holder, &mut list);
+                let cell_of = &|target: SlotId| steps[target as usize].as_source();
+                let (sources, borrows) = (list.drain(..), step.is_scoped());
+                Checker { sources, holder, borrows, cell_of, wires: &mut wires }
+                    .check(maker.wants())
+            });
             let step = &mut steps[slot];
-            step.maker.iter_mut().for_each(|maker| maker.wires = length);
-            step.is_given_nothing = is_given_nothing;
-            step.is_awaited &= needs_only_cells;
-            step.is_plain &= needs_only_cells;
+            (step.slot, step.named) = (holder, Named::new(holder));
+            if let Some(maker) = &mut step.maker {
+                maker.set_loans(loans);
+                maker.label.slot = holder;
+                // Only the length for now, since the wires have yet to reach their place.
+                maker.wires =
+                    NonNull::slice_from_raw_parts(NonNull::dangling(), wires.len() - start);
+            }
         }
-        let wires = Arc::<[Wire]>::from(wires);
         let mut rest = &*wires;
         for maker in steps.iter_mut().filter_map(|step| step.maker.as_mut()) {
             maker.wires = rest.split_off(..maker.wires.len()).expect("its wires").into();
         }
-        static LAST_ID: AtomicU64 = AtomicU64::new(0);
-        let id = LAST_ID.fetch_add(1, Relaxed);
-        Self { id, steps: shared, _wires: wires, cells: (end / CELL) as usize }
+        static LAST_ID: AtomicUsize = AtomicUsize::new(0);
+        let id =
+            LAST_ID.try_update(Relaxed, Relaxed, |id| id.checked_add(1)).expect("an unused id");
+        let shared = Shared { blank: Page::blank(), own_pages, shelf_pages, id, _wires: wires };
+        Self { steps: all, shared: Arc::new(shared) }
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.steps.len()
+    #[inline]
+    pub(super) fn steps(&self) -> &[Step] {
+        &self.steps
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn step(&self, slot: SlotId) -> &Step {
         &self.steps[slot as usize]
     }
 
-    /// Prepares a constructor outside any scope. The arguments are for `wires::gather`.
-    #[cfg_attr(not(debug_assertions), inline(always))]
-    pub(crate) fn call<'a>(
-        &'a self,
+    #[inline]
+    pub(super) fn id(&self) -> usize {
+        self.shared.id
+    }
+
+    #[inline]
+    pub(super) fn blank(&self) -> &Page {
+        &self.shared.blank
+    }
+
+    /// How many pages a scope has of its own, and how many of its shelf.
+    #[inline]
+    pub(super) fn pages(&self) -> (usize, usize) {
+        (self.shared.own_pages as usize, self.shared.shelf_pages as usize)
+    }
+
+    /// The slot's program, whose slots `write` gives at its first use. It is empty if there is none.
+    #[inline(always)]
+    pub(crate) fn program(
+        &self,
         slot: SlotId,
-        other: impl FnMut(Option<SlotId>) -> Option<Node>,
-        buffer: &'a mut [MaybeUninit<Operand>],
-    ) -> Call<'a> {
-        let step = self.step(slot);
-        let maker = step.maker.as_ref().expect("a slot with a constructor");
-        let room = match step.place {
-            Place::Transient => Room::spare(maker.extent()),
-            _ => Room::new(maker.extent(), Home::Allocator),
-        };
-        let room = room.labelled(UNBIASED, step);
-        // SAFETY: there are no cells.
-        unsafe { wires::gather(maker.wires(), None, other, buffer) };
-        Call { maker, operands: buffer, room }
+        in_child: bool,
+        write: impl FnOnce() -> Vec<SlotId>,
+    ) -> &[&Step] {
+        let kept = &self.step(slot).programs[usize::from(in_child)];
+        let Program(steps) = kept.get().unwrap_or_else(|| self.keep_program(kept, write()));
+        // SAFETY: (3).
+        unsafe { slice::from_raw_parts(steps.as_ptr().cast(), steps.len()) }
+    }
+
+    #[cold]
+    fn keep_program<'a>(&self, kept: &'a OnceBox<Program>, slots: Vec<SlotId>) -> &'a Program {
+        kept.get_or_init(|| {
+            Box::new(Program(slots.iter().map(|&it| self.step(it).into()).collect()))
+        })
     }
 }

@@ -4,12 +4,12 @@
 //! 1. `take` reads exactly the operands that `WANTS` describes, as `wires.rs` lays them out.
 #![allow(missing_debug_implementations)]
 
+use super::dep::Dep;
 use super::fresh::NotOwned;
-use super::node::Node;
-use super::operands::{Operand, Operands};
-use super::pointers::Dep;
+use super::node::{Header, Node};
 use super::shape::Shape;
-use super::wires::{Source, Wire};
+use super::wires::{IsAbsent, Operands, Source, Sources, Wire};
+pub use super::wires::{Note, Wants};
 use crate::error::BoxError;
 use crate::key::How;
 use std::any::TypeId;
@@ -17,33 +17,6 @@ use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::sync::Arc;
-
-/// A parameter's dependencies, as a constant.
-pub enum Wants {
-    One(&'static Shape, How),
-    /// A share of an instance behind a wide pointer, which its wire may cast from another type.
-    Wide(&'static Shape, How),
-    Optional(&'static Wants),
-    List(&'static Wants),
-    ByName(&'static Wants),
-    Tuple(&'static [&'static Wants]),
-    /// What the inner operands stand for. This changes nothing about how they are read.
-    Noted(Note, &'static Wants),
-}
-
-#[derive(Clone, Copy)]
-pub enum Note {
-    Nothing,
-    Name(&'static str),
-    /// The container makes the operand, as a way to this service.
-    About(&'static Shape, How),
-    /// It makes the operand from what the registration `depends_on`.
-    Arguments,
-    /// It makes the operand, as a way to the container itself.
-    Container,
-    /// It makes the operand, as the signal to stop.
-    StopSignal,
-}
 
 /// # Safety
 /// (1).
@@ -53,7 +26,7 @@ pub unsafe trait Take: 'static {
 
     /// # Safety
     /// The next operands are those of `WANTS`.
-    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError>;
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError>;
 }
 
 const fn is_wide<T: ?Sized>() -> bool {
@@ -76,16 +49,11 @@ unsafe impl<T: ?Sized + 'static> Take for AsDep<T> {
     const WANTS: &'static Wants = &one::<T>(How::Share);
 
     #[inline(always)]
-    unsafe fn take(from: &mut Operands<'_>) -> Result<Dep<T>, BoxError> {
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Dep<T>, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let (wire, operand) = from.next();
-            if const { !is_wide::<T>() } {
-                let owner = operand.into_node();
-                return Ok(Dep { value: owner.as_ref().view(), owner });
-            }
-            let owner = Node(operand.node().0);
-            let value = match operand.cast(wire) {
+            let (owner, cast) = from.share(const { is_wide::<T>() })?;
+            let value = match cast {
                 Some(cast) => cast.view(owner.as_ref()),
                 None => owner.as_ref().view(),
             };
@@ -102,14 +70,13 @@ unsafe impl<T: ?Sized + 'static> Take for AsArc<T> {
     const WANTS: &'static Wants = &one::<T>(How::Arc);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_>) -> Result<Arc<T>, BoxError> {
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Arc<T>, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let (wire, operand) = from.next();
-            Ok(operand.lend(|node| match operand.cast(wire) {
-                Some(cast) if const { is_wide::<T>() } => cast.arc(node),
-                _ => node.clone_arc(),
-            }))
+            from.show(const { is_wide::<T>() }, |node, cast| match cast {
+                Some(cast) => cast.arc(node),
+                None => node.clone_arc(),
+            })
         }
     }
 }
@@ -122,9 +89,9 @@ unsafe impl<T: 'static> Take for AsValue<T> {
     const WANTS: &'static Wants = &Wants::One(Shape::of::<T>(), How::Value);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_>) -> Result<T, BoxError> {
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<T, BoxError> {
         // SAFETY: the caller's promise.
-        let node = unsafe { from.next().1.into_node() };
+        let (node, _) = unsafe { from.share(false) }?;
         node.into_value().map_err(|refusal: NotOwned| refusal.into())
     }
 }
@@ -138,22 +105,22 @@ unsafe impl<P: Clone + 'static> Take for AsClone<P> {
     const WANTS: &'static Wants = &Wants::One(Shape::of::<P>(), How::Clone);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_>) -> Result<P, BoxError> {
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<P, BoxError> {
         // SAFETY: the caller's promise. If `P` is a `Dep` of the node's type, it is a share and a
         // view at those offsets. Both are made of pointers, so it has no padding.
         unsafe {
-            let operand = from.next().1;
-            let shape = operand.node().shape();
-            if shape.pointer_ids().1 == TypeId::of::<P>() {
-                let (node, mut dep) =
-                    (operand.lend(|node| node.share()), MaybeUninit::<P>::uninit());
+            from.show(false, |node, _| {
+                let shape = node.shape();
+                if shape.dep_id != TypeId::of::<P>() {
+                    return node.arc::<P>().unwrap_or_else(|| node.value::<P>()).clone();
+                }
+                let (mut dep, view) = (MaybeUninit::<P>::uninit(), node.erased_view());
                 let (start, (owner, value)) = (dep.as_mut_ptr().cast::<u8>(), shape.dep_offsets);
                 let view_size = size_of::<P>().saturating_sub(size_of::<Node>());
-                start.add(value.into()).copy_from_nonoverlapping(node.0.as_ptr().cast(), view_size);
-                start.add(owner.into()).cast::<Node>().write(node);
-                return Ok(dep.assume_init());
-            }
-            Ok(operand.lend(|node| node.arc::<P>().unwrap_or_else(|| node.value::<P>()).clone()))
+                start.add(value.into()).copy_from_nonoverlapping(view.as_ptr().cast(), view_size);
+                start.add(owner.into()).cast::<Node>().write(node.share());
+                dep.assume_init()
+            })
         }
     }
 }
@@ -166,9 +133,12 @@ unsafe impl<M: Take> Take for Optional<M> {
     const WANTS: &'static Wants = &Wants::Optional(M::WANTS);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
-        // SAFETY: the caller's promise.
-        unsafe { if from.skip_absent() { Ok(None) } else { M::take(from).map(Some) } }
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError> {
+        // SAFETY: the caller's promise. An optional parameter has one wire, so `M` leaves none.
+        match unsafe { (!from.skip_absent()).then(|| M::take(from)) } {
+            Some(Err(error)) if error.is::<IsAbsent>() => Ok(None),
+            taken => taken.transpose(),
+        }
     }
 }
 
@@ -179,10 +149,10 @@ unsafe impl<M: Take> Take for List<M> {
     type Output = Vec<M::Output>;
     const WANTS: &'static Wants = &Wants::List(M::WANTS);
 
-    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let Source::Count(count) = from.next().0.source else { unreachable!("a count") };
+            let Source::Count(count) = from.next().source else { unreachable!("a count") };
             let mut members = Vec::with_capacity(count);
             for _ in 0..count {
                 members.push(M::take(from)?);
@@ -199,10 +169,10 @@ unsafe impl<M: Take> Take for ByName<M> {
     type Output = BTreeMap<String, M::Output>;
     const WANTS: &'static Wants = &Wants::ByName(M::WANTS);
 
-    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let Source::Names(names) = &from.next().0.source else { unreachable!("names") };
+            let Source::Names(names) = &from.next().source else { unreachable!("names") };
             let mut members = BTreeMap::new();
             for name in names {
                 members.insert(name.to_string(), M::take(from)?);
@@ -229,7 +199,7 @@ unsafe impl<C: Convert> Take for Converted<C> {
     const WANTS: &'static Wants = &Wants::Noted(C::NOTE, C::From::WANTS);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_>) -> Result<C::Output, BoxError> {
+    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<C::Output, BoxError> {
         // SAFETY: the caller's promise.
         C::convert(unsafe { C::From::take(from) }?)
     }
@@ -244,7 +214,7 @@ macro_rules! tuple {
             const WANTS: &'static Wants = &Wants::Tuple(&[$($member::WANTS),*]);
 
             #[inline(always)]
-            unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
+            unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError> {
                 // SAFETY: the caller's promise.
                 Ok(unsafe { ($(match $member::take(from) {
                     Ok(member) => member,
@@ -257,16 +227,18 @@ macro_rules! tuple {
 
 crate::function::for_each_arity!(tuple);
 
-/// Takes all of `operands`, and releases those that are left if a parameter fails or panics.
+/// Takes every parameter. Whatever happens, each loan of `taker` has then been written.
 ///
 /// # Safety
-/// They are those of `wires`, which match `M::WANTS`, and the caller gives up their shares.
+/// The wires were checked against `M::WANTS`, and are of the table that `sources` is for. If any
+/// has a loan, `taker` is their constructor's new node, and `sources` is in a scope.
 #[inline(always)]
 pub(super) unsafe fn all<M: Take>(
     wires: &[Wire],
-    operands: *const Operand,
+    sources: &mut Sources<'_>,
+    taker: *mut Header,
 ) -> Result<M::Output, BoxError> {
-    let mut from = Operands { wires, operands };
+    let mut from = Operands { wires, sources, taker };
     // SAFETY: the caller's promise.
     let taken = unsafe { M::take(&mut from) };
     if taken.is_ok() {

@@ -1,76 +1,95 @@
-//! An async finalizer's future, in a room that the next one can use again.
+//! An async finalizer's future, in memory from the thread's spares.
 //!
-//! 1. A task owns its room. The header's `value` points to a live future, which its `drop` drops,
-//!    and it starts with the [`PollFn`] for that future.
+//! 1. A task owns a [`Boxed`], which starts with the table for its own types.
 
-use super::node::{Header, drop_of};
-use super::room::{Extent, Home, Room};
+use super::spares;
 use crate::error::BoxError;
-use std::mem::ManuallyDrop;
 use std::pin::Pin;
 use std::ptr::NonNull;
 use std::task::{Context, Poll};
 
-type PollFn = unsafe fn(*mut u8, &mut Context<'_>) -> Poll<Result<(), BoxError>>;
+type Finalized = Result<(), BoxError>;
 
-pub(crate) struct Task(NonNull<Header>);
+struct Vtable {
+    poll: unsafe fn(NonNull<()>, &mut Context<'_>) -> Poll<Finalized>,
+    drop: unsafe fn(NonNull<()>),
+}
+
+#[repr(C)]
+struct Boxed<F, C> {
+    vtable: &'static Vtable,
+    finish: C,
+    future: F,
+}
+
+/// Frees the memory of a `T`, also on a panic.
+struct Memory<T>(NonNull<T>);
+
+impl<T> Drop for Memory<T> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: it came from `take_for`, and holds nothing any more.
+        unsafe { spares::give_for(self.0) }
+    }
+}
+
+pub(crate) struct Task(NonNull<()>);
 
 // SAFETY: the future is `Send`.
 unsafe impl Send for Task {}
 // SAFETY: a shared reference offers nothing.
 unsafe impl Sync for Task {}
 
-unsafe fn poll<F: Future, C: Fn(F::Output) -> Result<(), BoxError>>(
-    place: *mut u8,
-    cx: &mut Context<'_>,
-) -> Poll<Result<(), BoxError>> {
-    // SAFETY: (1). The future never moves.
-    unsafe {
-        let place = place.cast::<(F, C)>();
-        Pin::new_unchecked(&mut (*place).0).poll(cx).map(&(*place).1)
-    }
-}
-
 impl Task {
-    /// Uses `room` if it is large enough. `finish` converts the result of the future.
-    #[inline(always)]
-    pub(crate) fn new<F, C>(room: Option<Room>, start: impl FnOnce() -> F, finish: C) -> Self
+    /// `finish` converts the result of the future.
+    #[inline]
+    pub(crate) fn new<F, C>(start: impl FnOnce() -> F, finish: C) -> Self
     where
         F: Future + Send + 'static,
-        C: Fn(F::Output) -> Result<(), BoxError> + Send + 'static,
+        C: Fn(F::Output) -> Finalized + Send + 'static,
     {
-        let extent = const { &Extent::of::<(F, C)>() };
-        let room = room.filter(|room| room.fits(extent));
-        let room = room.unwrap_or_else(|| Room::new(extent, Home::Allocator));
-        let (header, place) = (room.0.as_ptr(), room.payload(extent).cast::<(F, C)>());
-        // SAFETY: the room fits, and the writes establish (1).
+        let vtable = const {
+            &Vtable {
+                // SAFETY: (1). The future never moves.
+                poll: |boxed, cx| unsafe {
+                    let boxed = boxed.cast::<Boxed<F, C>>().as_ptr();
+                    Pin::new_unchecked(&mut (*boxed).future).poll(cx).map(&(*boxed).finish)
+                },
+                // SAFETY: (1).
+                drop: |boxed| unsafe {
+                    let memory = Memory(boxed.cast::<Boxed<F, C>>());
+                    memory.0.drop_in_place();
+                },
+            }
+        };
+        let memory = Memory(spares::take_for::<Boxed<F, C>>());
+        let boxed = memory.0.as_ptr();
+        // SAFETY: the memory is new, and the writes establish (1).
         unsafe {
-            (&raw mut (*place).0).write(start());
-            (&raw mut (*place).1).write(finish);
-            header.cast::<PollFn>().write(poll::<F, C>);
-            ((*header).value, (*header).drop) = (place.cast(), drop_of::<(F, C)>());
+            (&raw mut (*boxed).future).write(start());
+            (&raw mut (*boxed).finish).write(finish);
+            (&raw mut (*boxed).vtable).write(vtable);
         }
-        Self(room.into_raw())
+        Self(std::mem::ManuallyDrop::new(memory).0.cast())
     }
 
-    #[inline(always)]
-    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), BoxError>> {
+    #[inline]
+    fn vtable(&self) -> &'static Vtable {
         // SAFETY: (1).
-        unsafe { self.0.cast::<PollFn>().read()((*self.0.as_ptr()).value, cx) }
+        unsafe { self.0.cast().read() }
     }
 
-    /// Drops the future.
-    #[inline(always)]
-    pub(crate) fn into_room(self) -> Room {
-        let room = Room(ManuallyDrop::new(self).0);
-        // SAFETY: (1), and the task is not dropped.
-        unsafe { ((*room.0.as_ptr()).drop)((*room.0.as_ptr()).value) };
-        room
+    #[inline]
+    pub(crate) fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Finalized> {
+        // SAFETY: (1).
+        unsafe { (self.vtable().poll)(self.0, cx) }
     }
 }
 
 impl Drop for Task {
+    #[inline]
     fn drop(&mut self) {
-        drop(Self(self.0).into_room());
+        // SAFETY: (1), and this is its end.
+        unsafe { (self.vtable().drop)(self.0) }
     }
 }

@@ -32,7 +32,7 @@ pub(crate) enum Fetch {
     FromCell,
     /// Likewise for a trait object, which the arena casts from the cell of its service.
     Cast,
-    /// Nor for a singleton that has no cell, which is looked up at the call.
+    /// Looks it up, since it is a singleton that has no cell.
     Singleton,
     /// Shares it, for an `Arguments`.
     Argument,

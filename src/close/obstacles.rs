@@ -1,11 +1,10 @@
 //! What a close waits for before it finalizes anything: its children, and running constructors.
 
-use super::dispose;
-use super::driver::{Close, take_parked};
-use crate::arena::{Guard, is_closing, trail, while_closing};
+use super::frame::{Frame, Instances};
+use super::tour::Tour;
 use crate::error::CloseFailure;
-use crate::run;
-use crate::state::{Instances, Ledger, Owner};
+use crate::run::{self, Deadlock};
+use crate::state::{Owner, Wakeups, Why};
 use std::mem;
 use std::task::{Poll, Waker, ready};
 use std::time::{Duration, Instant};
@@ -13,147 +12,145 @@ use std::time::{Duration, Instant};
 /// How long past the deadline a close waits for someone else, who may be using their grace.
 const PATIENCE: Duration = Duration::from_millis(250);
 
-impl Close {
+impl Tour {
     /// Takes one step towards a frame that has no children and no running constructors.
-    #[cold]
+    #[inline(never)]
     pub(super) fn clear_the_way(&mut self, waker: Option<&Waker>) -> Poll<()> {
-        // A constructor or finalizer that closes its own scope would wait for itself.
-        let waker = waker.filter(|_| !is_closing() && !trail::is_constructing());
-        while_closing(|| self.clear_one(waker))
-    }
-
-    fn clear_one(&mut self, waker: Option<&Waker>) -> Poll<()> {
-        let Some(frame) = &mut *self.frame else { return Poll::Ready(()) };
-        let owner = frame.owner();
-        if owner.with_ledger(|ledger| ledger.has_obstacles()) != Some(true) {
-            self.start();
+        let Some(frame) = &mut self.frame else { return Poll::Ready(()) };
+        if !frame.ledger().has_obstacles() {
+            frame.start();
+            if let Some(rare) = &mut self.rare {
+                (rare.enlisted, rare.listed, rare.children) = Default::default();
+            }
             return Poll::Ready(());
         }
-        dispose::make_span(frame).or_current();
-        let rare = self.rare();
+        frame.span().or_current();
+        let (owner, rare) = (frame.owner(), self.rare());
         let waker = waker.filter(|_| !rare.has_lost_patience);
+        if waker.is_some() {
+            rare.enlisted.clear();
+        }
         if waker.is_some() && mem::take(&mut rare.has_passed_over) {
             rare.children = None;
             rare.outer.iter_mut().for_each(|(_, children)| *children = None);
         }
-        let list = || owner.with_ledger(|ledger| ledger.children()).unwrap_or_default();
-        match (rare.children.get_or_insert_with(list).pop(), waker) {
-            (Some(child), _) => self.close_child(child, waker),
-            (None, Some(waker)) => self.await_obstacles(&owner, waker),
+        match (rare.children.get_or_insert_with(|| owner.children()).pop(), waker) {
+            (Some(child), _) => self.close_child(&owner, child, waker),
+            (None, Some(waker)) => self.await_claims(&owner, waker),
             (None, None) => {
-                self.park(&owner, Ledger::has_obstacles);
+                self.park(Why::Blocked);
                 Poll::Ready(())
             }
         }
     }
 
-    fn close_child(&mut self, child: Owner, waker: Option<&Waker>) -> Poll<()> {
-        let mut parked = take_parked(&child);
-        if let (Some(None), Some(waker)) = (&parked, waker) {
-            child.watch(waker);
-            parked = take_parked(&child);
-        }
-        match (parked, waker) {
-            (Some(None), Some(waker)) => {
+    fn close_child(&mut self, owner: &Owner, child: Owner, waker: Option<&Waker>) -> Poll<()> {
+        let is_finished = |child: &Owner| child.ledger().state.load().is_finished();
+        let mut adopted = Frame::adopt(&child);
+        if let Some(waker) = waker.filter(|_| adopted.is_none() && !is_finished(&child)) {
+            let enlisted = child.ledger().enlist(waker);
+            adopted = Frame::adopt(&child);
+            if adopted.is_none() && !is_finished(&child) {
+                self.rare().enlisted.push(enlisted);
+                let may_wait = self.may_wait(owner, Some(&child), waker);
                 self.rare().children.get_or_insert_default().push(child);
-                return self.wait(waker);
+                return if may_wait { self.wait(waker) } else { Poll::Ready(()) };
             }
-            (Some(None), None) => self.rare().has_passed_over = true,
-            (Some(Some(mut frame)), _) => {
-                // Those failures have been handed to someone else.
-                frame.progress.has_failed = false;
-                // On the spawner, only the outer frame still knows the caller's span.
-                if let Some(outer) = self.frame.as_mut() {
-                    dispose::make_span(outer)
-                        .in_scope(|| dispose::make_span(&mut frame).or_current());
-                }
-                let (outer, children) = (self.frame.replace(frame), self.rare().children.take());
-                self.rare().outer.extend(outer.map(|outer| (outer, children)));
-            }
-            (None, _) => {}
+        }
+        match adopted {
+            Some(frame) => self.go_in(frame),
+            None => self.rare().has_passed_over |= !is_finished(&child),
         }
         self.rare().waiting_since = None;
         Poll::Ready(())
     }
 
-    fn await_obstacles(&mut self, owner: &Owner, waker: &Waker) -> Poll<()> {
-        let scope = self.frame.as_ref().and_then(|frame| match &frame.instances {
-            Instances::Blocked(scope) => Some(scope),
-            _ => None,
-        });
-        run::assist_all(owner, scope, waker);
-        match owner.with_ledger(|ledger| ledger.has_obstacles()) {
-            Some(true) => self.wait(waker),
-            _ => Poll::Ready(()),
+    fn go_in(&mut self, mut frame: Frame) {
+        // The failures before it was parked have been handed to someone else.
+        frame.progress.has_failed = frame.progress.has_failures();
+        // On the spawner, only the outer frame still knows the caller's span.
+        if let Some(outer) = &mut self.frame {
+            outer.span().in_scope(|| frame.span().or_current());
         }
+        let (outer, rare) = (self.frame.replace(frame), self.rare());
+        let children = rare.children.take();
+        rare.outer.extend(outer.map(|outer| (outer, children)));
+    }
+
+    fn await_claims(&mut self, owner: &Owner, waker: &Waker) -> Poll<()> {
+        if !self.may_wait(owner, None, waker) {
+            return Poll::Ready(());
+        }
+        let scope = match self.frame.as_ref().map(|frame| &frame.instances) {
+            Some(Instances::Scope(scope)) => scope.cells(),
+            _ => None,
+        };
+        let enlisted = run::assist_all(owner.ledger(), scope, waker);
+        self.rare().enlisted = enlisted;
+        if owner.ledger().has_obstacles() { self.wait(waker) } else { Poll::Ready(()) }
+    }
+
+    /// False if this close would wait for its own caller, which may be a constructor or a finalizer.
+    /// It then goes on as one that cannot wait.
+    fn may_wait(&mut self, owner: &Owner, child: Option<&Owner>, waker: &Waker) -> bool {
+        let rare = self.rare();
+        match run::wait_in_close(owner, child, waker, rare.listed.lapse()) {
+            Ok(listed) => rare.listed = listed,
+            Err(Deadlock::Within) => rare.has_lost_patience = true,
+            Err(Deadlock::Cycle) => self.give_up_waiting(),
+        }
+        !self.rare().has_lost_patience
     }
 
     /// `waker` is already queued behind an obstacle. Ready means that the wait is given up.
     fn wait(&mut self, waker: &Waker) -> Poll<()> {
         let Some(deadline) = self.listen_for_deadline(waker) else { return Poll::Pending };
-        let rare = self.rare();
-        let since = *rare.waiting_since.get_or_insert_with(Instant::now);
-        ready!(rare.alarm.poll(deadline.max(since), PATIENCE, waker));
-        rare.has_lost_patience = true;
-        if let Some(frame) = self.frame.as_mut() {
-            frame.progress.fail(CloseFailure::unfinished())
-        }
-        self.collect_failures();
+        let since = *self.rare().waiting_since.get_or_insert_with(Instant::now);
+        ready!(self.alarm.poll(deadline.max(since), PATIENCE, waker));
+        self.give_up_waiting();
         Poll::Ready(())
     }
 
-    /// Leaves the frame, whose async finalizer nothing can run, for the container's `close_async`.
-    pub(super) fn defer(&mut self) {
-        if let Some(owner) = self.frame.as_ref().map(|frame| frame.owner()) {
-            self.park(&owner, |_| true);
-            self.rare().deferred.push(owner);
-        }
+    fn give_up_waiting(&mut self) {
+        self.rare().has_lost_patience = true;
+        self.frame.iter_mut().for_each(|frame| frame.progress.fail(CloseFailure::unfinished()));
+        self.collect_failures();
     }
 
-    /// Leaves the frame in its ledger, if `is_stuck` says so under the lock.
-    fn park(&mut self, owner: &Owner, is_stuck: fn(&Ledger) -> bool) {
+    /// The frame's deadline, which a closing parent may shorten at any time.
+    #[inline(always)]
+    pub(super) fn listen_for_deadline(&mut self, waker: &Waker) -> Option<Instant> {
+        let frame = self.frame.as_mut()?;
+        // Should this close be dropped, the rest of it still belongs to its caller's span.
+        frame.span().or_current();
+        frame.ledger().listen(waker);
+        frame.read_mail();
+        frame.progress.ending.deadline
+    }
+
+    /// Leaves the frame in its ledger for someone else, unless its last obstacle has just ended.
+    pub(super) fn park(&mut self, why: Why) {
+        self.frame.iter_mut().for_each(Frame::read_mail);
         self.collect_failures();
-        let has_failed = self.frame.as_ref().is_some_and(|frame| frame.progress.has_failed);
-        let parked = owner.with_ledger(|ledger| {
-            is_stuck(ledger).then(|| {
-                (ledger.parked, ledger.is_watched) = (self.frame.take(), true);
-                (ledger.waiting(), mem::take(&mut ledger.closer))
-            })
-        });
-        let Some((signal, closer)) = parked.flatten() else { return };
-        drop(closer);
+        let Some(frame) = self.frame.take() else { return };
+        let (owner, has_failed) = (frame.owner(), frame.progress.has_failed);
+        let ledger = owner.ledger();
+        ledger.stop_listening();
+        ledger.park(Box::new(frame), why);
+        if why == Why::Blocked && !ledger.has_obstacles() {
+            self.frame = Frame::unpark(&owner, why);
+            if self.frame.is_some() {
+                return;
+            }
+        }
+        self.tell(Wakeups::of(ledger));
         let rare = self.rare();
-        rare.signals.extend(signal);
-        rare.has_passed_over = true;
+        (rare.has_passed_over, rare.listed) = (true, Default::default());
         // A child that someone else was closing may have been deferred since it was passed over.
-        if matches!(owner, Owner::Root(_)) && !mem::replace(&mut rare.has_deferred_root, true) {
-            rare.deferred.push(owner.clone());
+        let is_root = matches!(owner, Owner::Root(_));
+        if why == Why::Deferred || is_root && !mem::replace(&mut rare.has_deferred_root, true) {
+            rare.deferred.push(owner);
         }
         self.go_out(has_failed);
-    }
-
-    /// Takes over the instances, now that nothing can add to them.
-    fn start(&mut self) {
-        let Some(frame) = &mut *self.frame else { return };
-        frame.instances = match mem::replace(&mut frame.instances, Instances::None) {
-            Instances::Blocked(scope) => {
-                let kept = mem::take(&mut Guard::lock(&*scope).kept);
-                let kept = kept.iter().filter_map(|kept| kept.upgrade()?.sever()).collect();
-                if let Some(singletons) = scope.context() {
-                    singletons.root().release(kept);
-                }
-                let guard = Guard::lock(scope);
-                if guard.ledger.has_failed_child {
-                    frame.progress.spoil();
-                }
-                Instances::Scope(guard.into_stack())
-            }
-            Instances::Singletons(mut stack) => {
-                let instances = mem::take(&mut stack.root.books.lock().instances);
-                stack.due = Some(instances.into_values().collect());
-                Instances::Singletons(stack)
-            }
-            started => started,
-        };
     }
 }

@@ -4,8 +4,8 @@ use super::{Plan, Slot};
 use crate::arena::{Marker, Signature, Table, hash};
 use crate::check::{Edge, Fetch, Wire, edges};
 use crate::key::SlotId;
+use once_cell::race::OnceBox;
 use std::any::TypeId;
-use std::sync::OnceLock;
 
 const CHAINS: usize = 64;
 
@@ -16,17 +16,17 @@ pub(crate) struct Function {
     pub(crate) needs_scope: Option<SlotId>,
     pub(crate) sees_swaps: Option<SlotId>,
     id: TypeId,
-    next: OnceLock<Box<Function>>,
+    next: OnceBox<Function>,
 }
 
-/// A hash table that only grows, so that reading it takes no lock.
+/// A hash table that only grows, so that neither reading it nor adding to it takes a lock.
 #[derive(Default)]
-pub(crate) struct Functions(OnceLock<Box<[OnceLock<Box<Function>>; CHAINS]>>);
+pub(crate) struct Functions(OnceBox<[OnceBox<Function>; CHAINS]>);
 
 impl Functions {
     #[inline]
-    fn chain(&self, id: TypeId) -> &OnceLock<Box<Function>> {
-        let chains = self.0.get_or_init(|| Box::new([const { OnceLock::new() }; _]));
+    fn chain(&self, id: TypeId) -> &OnceBox<Function> {
+        let chains = self.0.get_or_init(|| Box::new([const { OnceBox::new() }; _]));
         &chains[hash(id) as usize % CHAINS]
     }
 
@@ -62,21 +62,22 @@ impl Plan {
         };
         let (needs_scope, sees_swaps) =
             (first(|it| it.effective.needs_scope), first(|it| it.sees_swaps));
-        let mut new = Some(Box::new(Function {
+        let mut new = Box::new(Function {
             signature: Signature::new(table, marker, sources.into_iter()),
             needs_scope,
             sees_swaps,
             wires,
             id: marker.id(),
-            next: OnceLock::new(),
-        }));
+            next: OnceBox::new(),
+        });
         let mut link = self.functions.chain(marker.id());
         loop {
-            let function = link.get_or_init(|| new.take().expect("it is added once"));
-            if function.id == marker.id() {
-                return function;
+            let refused = link.set(new).err();
+            let function = link.get().expect("it has been set, by this call or another");
+            match refused {
+                Some(ours) if function.id != marker.id() => (new, link) = (ours, &function.next),
+                _ => return function,
             }
-            link = &function.next;
         }
     }
 }

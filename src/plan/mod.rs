@@ -40,6 +40,8 @@ pub(crate) struct Slot {
     pub(crate) is_tracked: bool,
     /// It is scoped, or a scoped service takes it: directly, or through transients.
     is_in_scopes: bool,
+    /// Its constructor takes a transient, which has to be made first.
+    pub(crate) takes_transients: bool,
     /// The input that this is, or that it shows or decorates.
     pub(crate) input: Option<SlotId>,
 }
@@ -55,8 +57,6 @@ pub(crate) struct Plan {
     pub(crate) order: Vec<SlotId>,
     /// How many singletons are stable, and how many versioned. Their positions follow `order`.
     pub(crate) singletons: (u32, u32),
-    /// Some service is shared with children.
-    pub(crate) has_shared: bool,
     pub(crate) functions: Functions,
     /// Only for warnings.
     pub(crate) repeated_modules: Vec<RepeatedModule>,
@@ -76,6 +76,7 @@ impl Slot {
             is_async: entry.recipe.as_ref().is_some_and(|recipe| recipe.is_async()),
             is_tracked: effective.lifetime == Lifetime::Transient && !entry.finalizers.is_empty(),
             is_in_scopes: effective.lifetime == Lifetime::Scoped,
+            takes_transients: false,
             input: None,
             entry,
             effective,
@@ -115,7 +116,6 @@ impl Plan {
     pub(crate) fn new(checked: Checked, repeated_modules: Vec<RepeatedModule>) -> (Self, Index) {
         let mut plan = Self {
             steps_left: program::budget(checked.entries.len()).into(),
-            has_shared: checked.lifetimes.iter().any(|effective| effective.is_shared),
             slots: (checked.entries.into_iter().zip(checked.lifetimes)).map(Slot::new).collect(),
             wiring: checked.wiring,
             dependents: checked.dependents,
@@ -132,7 +132,9 @@ impl Plan {
         plan.list_receivers();
         plan.note_fetches();
         let steps = plan.slots.iter_mut().map(routes::step).collect();
-        let table = Table::new(steps, |slot, list| plan.add_sources(plan.wires(slot), list));
+        let groups = plan.groups();
+        let sources = |slot, list: &mut _| plan.add_sources(plan.wires(slot), list);
+        let table = Table::new(steps, groups.iter().map(Vec::as_slice), sources);
         let index = Index::new(table, plan.directory.unnamed());
         (plan, index)
     }
@@ -158,12 +160,13 @@ impl Plan {
             let input = (entry.role == Role::Input).then_some(id).or_else(|| inner?.input);
             let shows_arc =
                 entry.role == Role::Interface && inner.is_some_and(|it| it.entry.in_arc);
-            let (mut is_async, mut is_tracked) = (false, false);
+            let (mut is_async, mut is_tracked, mut takes_transients) = (false, false, false);
             for (target, how) in edges(self.wiring.of(id)) {
                 let target = self.slot(target);
                 if target.storage == Storage::Transient && how.is_eager() && how != How::Order {
                     is_async |= target.is_async;
                     is_tracked |= target.is_tracked;
+                    takes_transients = true;
                 }
             }
             let slot = &mut self.slots[id as usize];
@@ -171,6 +174,7 @@ impl Plan {
             slot.entry.in_arc |= shows_arc;
             slot.is_async |= is_async;
             slot.is_tracked |= is_tracked;
+            slot.takes_transients = takes_transients;
         }
     }
 

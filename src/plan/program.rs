@@ -73,12 +73,12 @@ impl Walk {
 
 impl Plan {
     /// The slots that `asked` needs, each after its own dependencies, and then `asked`.
-    /// `None` if they can only be found by walking.
+    /// Empty if they can only be found by walking.
     #[cold]
-    pub(crate) fn write_program(&self, asked: SlotId, in_child: bool) -> Option<Vec<SlotId>> {
+    pub(crate) fn write_program(&self, asked: SlotId, in_child: bool) -> Vec<SlotId> {
         // A singleton is built once, so writing down how would be wasted.
         if self.slot(asked).is_singleton() || self.steps_left.load(Ordering::Relaxed) == 0 {
-            return None;
+            return Vec::new();
         }
         let mut seen = HashSet::new();
         let mut visit = |id: SlotId| match self.slot(id) {
@@ -100,6 +100,6 @@ impl Plan {
         }
         let spend = |left: usize| Some(left.saturating_sub(program.len()));
         let _ = self.steps_left.try_update(Ordering::Relaxed, Ordering::Relaxed, spend);
-        is_fixed.then_some(program)
+        if is_fixed { program } else { Vec::new() }
     }
 }

@@ -1,33 +1,58 @@
 //! How each wire gets its operand in a scope, and the arena's steps that follow from it.
 
 use super::{Plan, Slot, Storage};
-use crate::arena::{Place, Source, Step};
+use crate::arena::{Place, Source, Spec, Step, Table};
 use crate::check::{Edge, Fetch, Wire};
 use crate::key::{How, SlotId};
+use crate::register::Role;
+use std::mem::replace;
 
 /// Moves the slot's constructor into a step.
-#[inline(always)]
+#[inline]
 pub(super) fn step(slot: &mut Slot) -> Step {
     let place = match slot.storage {
         Storage::Scoped => Place::Scope,
         Storage::Transient => Place::Transient,
-        _ if slot.has_cell() => Place::Proxied,
+        _ if slot.has_cell() => Place::Shelf,
         _ => Place::Container,
     };
+    let is_simple = !slot.is_shared() && !slot.takes_transients;
     let entry = &mut slot.entry;
     let (recipe, pack) = match entry.view.as_deref() {
         Some((_, recipe, pack)) if !entry.in_arc => (Some(recipe.clone()), Some(*pack)),
         _ => (entry.recipe.take(), entry.in_arc.then_some(entry.pack)),
     };
-    Step::new(
-        (entry.shape(), place),
-        recipe,
-        pack,
-        (!entry.finalizers.is_empty(), slot.effective.is_shared),
-    )
+    let has_finalizers = !entry.finalizers.is_empty();
+    Step::new(Spec { shape: entry.shape(), place, recipe, pack, has_finalizers, is_simple })
 }
 
 impl Plan {
+    /// The scoped slots that a request is likely to use together, so that their cells can share a
+    /// page: the inputs, and then for each service that nothing needs, what it alone brings in.
+    pub(super) fn groups(&self) -> Vec<Vec<SlotId>> {
+        let is_scoped = |&id: &SlotId| self.slot(id).storage == Storage::Scoped;
+        if self.wiring.slots().filter(is_scoped).nth(Table::FIRST_PAGE).is_none() {
+            return Vec::new();
+        }
+        let mut is_seen = vec![false; self.slots.len()];
+        let mut see = |&id: &SlotId| {
+            !self.slot(id).is_singleton() && !replace(&mut is_seen[id as usize], true)
+        };
+        let is_input = |&id: &SlotId| self.slot(id).entry.role == Role::Input;
+        let mut groups = vec![self.wiring.slots().filter(is_input).filter(&mut see).collect()];
+        for &top in self.order.iter().rev() {
+            let mut group = Vec::from_iter(Some(top).filter(&mut see));
+            let mut next = 0;
+            while let Some(&id) = group.get(next) {
+                group.extend(self.eager_targets(id).filter(&mut see));
+                next += 1;
+            }
+            group.retain(is_scoped);
+            groups.extend(Some(group).filter(|group| !group.is_empty()));
+        }
+        groups
+    }
+
     /// The slot that a scope builds for this dependency.
     pub(super) fn built_for(&self, edge: Edge) -> SlotId {
         self.slot(edge.slot).entry.inner.filter(|_| edge.fetch == Fetch::Cast).unwrap_or(edge.slot)
@@ -59,7 +84,7 @@ impl Plan {
         };
     }
 
-    pub(super) fn add_sources(&self, wires: &[Wire], list: &mut Vec<Source>) {
+    pub(super) fn add_sources(&self, wires: &[Wire], list: &mut Vec<(usize, Source)>) {
         for (position, &wire) in wires.iter().enumerate() {
             let source = match wire {
                 Wire::Service(Edge { how: How::Argument | How::Order, .. }) => continue,
@@ -68,8 +93,7 @@ impl Plan {
                         Source::View(edge.slot, self.built_for(edge), view.0.into())
                     }
                     (Fetch::FromCell, _) => Source::Cell(edge.slot),
-                    (Fetch::Singleton, _) => Source::Singleton(edge.slot),
-                    _ => Source::Given,
+                    _ => Source::Supplied,
                 },
                 Wire::Absent => Source::Absent,
                 Wire::List(count) => Source::Count(count as usize),
@@ -78,9 +102,9 @@ impl Plan {
                     let name = |wire: &Wire| self.slot(wire.edge()?.slot).key().name.clone();
                     Source::Names(members.filter_map(name).collect())
                 }
-                Wire::Arguments(_) | Wire::Container | Wire::StopSignal => Source::Given,
+                Wire::Arguments(_) | Wire::Container | Wire::StopSignal => Source::Supplied,
             };
-            list.push(source);
+            list.push((position, source));
         }
     }
 }

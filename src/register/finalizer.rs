@@ -1,6 +1,6 @@
 //! Finalizers with their types erased.
 
-use crate::arena::{Dep, Node, NodeRef, Room, Task};
+use crate::arena::{Dep, Node, NodeRef, Task};
 use crate::ending::Ending;
 use crate::error::BoxError;
 use crate::function::Sealed;
@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 type Finalized = Result<(), BoxError>;
 type Run = dyn Fn(NodeRef<'_>, &Ending) -> Finalized + Send + Sync;
-type Start = dyn Fn(Node, &Ending, Option<Room>) -> Task + Send + Sync;
+type Start = dyn Fn(Node, &Ending) -> Task + Send + Sync;
 
 #[derive(Clone)]
 pub(crate) enum Finalizer {
@@ -29,9 +29,9 @@ impl Finalizer {
     where
         F: Future<Output: FinalizerResult> + Send + 'static,
     {
-        Self::Async(Arc::new(move |node, ending, room| {
+        Self::Async(Arc::new(move |node, ending| {
             let start = || finalize(Dep::from_node(node), *ending);
-            Task::new(room, start, FinalizerResult::into_result)
+            Task::new(start, FinalizerResult::into_result)
         }))
     }
 }

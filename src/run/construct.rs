@@ -1,214 +1,210 @@
-//! Advancing a job: find or make what its constructor must be given, call it, and poll it.
+//! Advancing a job: make the transients that its service takes, call its constructor, and poll that.
 
-use super::{errors, inherit};
-use crate::arena::{Fresh, Guard, Made, Node, Started, Step, trail};
-use crate::check::{Edge, Fetch, Wire};
+use super::errors;
+use super::supply::Supplier;
+use crate::arena::{Made, Node};
+use crate::check::{Fetch, Wire};
 use crate::error::{BoxError, ResolveError};
 use crate::key::SlotId;
-use crate::param::ArgumentList;
-use crate::plan::Plan;
-use crate::register::Role;
-use crate::state::{Deferred, Job, Lists, ScopeFactory, Singletons, Site, StopSignal};
+use crate::plan::{Plan, Storage};
+use crate::state::trail::{Holder, Mark};
+use crate::state::{Job, JobOutcome, Making, Site};
 use crate::trace::Span;
-use std::cell::Cell;
-use std::mem::MaybeUninit;
-use std::sync::Arc;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::task::{Context, Poll, Waker, ready};
 
-#[inline(always)]
+#[inline]
 pub(super) fn span(plan: &Plan, slot: SlotId) -> Span {
     Span::construct(|| (plan.slot(slot).key(), plan.slot(slot).effective.lifetime))
 }
 
-/// Runs until the job's service is made. The dependencies that have cells are built already.
+/// Runs a job that has its claim, until it ends or has to wait. `site` is where its slot is built.
 /// `waker` is needed only if the slot is async.
 #[inline(always)]
 pub(super) fn advance(
     site: Site<'_>,
     job: &mut Job,
+    mark: &Mark,
     waker: Option<&Waker>,
-) -> Poll<Result<Fresh, ResolveError>> {
-    let error = loop {
-        let mut made = None;
-        if let Some(waker) = waker.filter(|_| job.started.is_some()) {
-            let cx = &mut Context::from_waker(waker);
-            let ended = ready!(job.span.in_scope(|| Started::poll(&mut job.started, cx)));
-            job.span = Span::default();
-            match ended {
-                Ok(fresh) if job.scratch.used().is_none() => return Poll::Ready(Ok(fresh)),
-                Ok(fresh) => made = Some(fresh),
-                Err(error) => break error,
-            }
-        }
-        let called =
-            match job.scratch.used().is_none() && site.table().step(job.slot).is_given_nothing() {
-                true => call(site, job.slot, None),
-                false => call_with_transients(site, job.slot, job.scratch.get(), made),
-            };
-        match called {
-            Ok((Made::Ready(fresh), _)) => return Poll::Ready(Ok(fresh)),
-            Ok((Made::Started(started), span)) => {
-                assert!(waker.is_some(), "an async constructor needs an async caller");
-                (*job.started, job.span) = (Some(started), span);
-            }
-            Err(error) => break error,
-        }
+) -> Poll<JobOutcome> {
+    enter(site, job, mark);
+    let outcome = match catch_unwind(AssertUnwindSafe(|| run(site, job, waker))) {
+        Ok(polled) => polled.map(Ok),
+        Err(panic) => Poll::Ready(Err(panic)),
     };
-    Poll::Ready(Err(errors::constructor_failed(site.plan(), (job.asked, job.making()), error)))
+    if outcome.is_ready() {
+        discard(site, job);
+    }
+    mark.clear();
+    outcome
 }
 
-/// The whole job for a slot that is not async.
-#[inline(never)]
-pub(super) fn complete(site: Site<'_>, slot: SlotId, asked: SlotId) -> Result<Fresh, ResolveError> {
-    match advance(site, &mut Job::new(slot, asked), None) {
-        Poll::Ready(made) => made,
-        Poll::Pending => unreachable!("with no waker, nothing is polled"),
+/// Stops a job that has not ended.
+#[cold]
+pub(super) fn cancel(site: Site<'_>, job: &mut Job) {
+    let mark = Mark::new();
+    enter(site, job, &mark);
+    discard(site, job);
+}
+
+#[inline(always)]
+fn enter(site: Site<'_>, job: &Job, mark: &Mark) {
+    let is_scoped = job.claim.as_ref().is_some_and(|claim| claim.has_cell());
+    let cell = if is_scoped { site.ledger().address() } else { site.cell_owner(job.slot) };
+    mark.place(site.holder(cell), job.asked);
+    mark.set(job.slot);
+}
+
+/// This is on the trail, so that a `Drop` which asks for the job's service does not wait for itself.
+#[inline(always)]
+fn discard(site: Site<'_>, job: &mut Job) {
+    if let (Some(claim), Some(cells)) = (&mut job.claim, site.scope) {
+        claim.cancel(cells);
+    }
+    job.span = Span::default();
+    if let Some(lists) = job.scratch.used_mut() {
+        lists.discard();
     }
 }
 
 /// Makes a transient that needs no claim.
-#[inline(always)]
-pub(super) fn make(site: Site<'_>, slot: SlotId, asked: SlotId) -> Result<Node, ResolveError> {
-    let entry = (0, asked, &Cell::new(slot));
-    Ok(trail::enter(site.singletons, entry, || complete(site, slot, asked))?.into_node(slot))
+#[inline]
+pub(super) fn make(
+    site: Site<'_>,
+    slot: SlotId,
+    asked: SlotId,
+    mark: &Mark,
+) -> Result<Node, ResolveError> {
+    mark.place(Holder { ledger: 0, ..site.holder(0) }, asked);
+    mark.set(slot);
+    let plan = site.plan();
+    let made = if plan.slot(slot).takes_transients {
+        let Poll::Ready(made) = run(site, &mut Job::new(slot, asked, None), None) else {
+            unreachable!("it is sync")
+        };
+        made.map(|node| node.expect("a transient"))
+    } else {
+        match span(plan, slot).in_scope(|| site.within().construct(slot, &mut { site })) {
+            Ok(Made::Ready(node)) => Ok(node),
+            Ok(Made::Started(_)) => unreachable!("it is sync"),
+            Err(error) => Err(errors::constructor_failed(plan, (asked, slot), error)),
+        }
+    };
+    mark.clear();
+    made
 }
 
-/// Answers the arena's question for an operand that is in no cell.
+/// The dependencies that have cells are built already. Gives a share if the service is a transient.
 #[inline(always)]
-pub(super) fn nodes(
-    singletons: &Singletons,
-    given: &mut [Option<Node>],
-) -> impl FnMut(Option<SlotId>) -> Option<Node> {
-    let mut given = given.iter_mut();
-    move |slot| match slot {
-        Some(slot) => Some(singletons.peek(slot)?.share()),
-        None => given.next().expect("a given node").take(),
+fn run(
+    site: Site<'_>,
+    job: &mut Job,
+    waker: Option<&Waker>,
+) -> Poll<Result<Option<Node>, ResolveError>> {
+    let is_running = job.claim.as_ref().is_some_and(|claim| claim.is_running());
+    let made = if is_running { Poll::Ready(Ok(None)) } else { call_all(site, job, waker) };
+    let made = match (ready!(made), job.claim.as_mut().filter(|it| it.is_running()), site.scope) {
+        (Ok(None), Some(claim), Some(cells)) => {
+            let cx = &mut Context::from_waker(waker.expect("an async caller"));
+            ready!(job.span.in_scope(|| claim.poll(cells, cx))).map(|()| None)
+        }
+        (made, ..) => made,
+    };
+    Poll::Ready(
+        made.map_err(|error| {
+            errors::constructor_failed(site.plan(), (job.asked, job.making()), error)
+        }),
+    )
+}
+
+/// Goes as far as calling the constructor of a scoped service, and to the end for any other.
+#[inline(always)]
+fn call_all(
+    site: Site<'_>,
+    job: &mut Job,
+    waker: Option<&Waker>,
+) -> Poll<Result<Option<Node>, BoxError>> {
+    let has_cell = job.claim.as_ref().is_some_and(|claim| claim.has_cell());
+    match has_cell && !site.plan().slot(job.slot).takes_transients {
+        true => Poll::Ready(call_scoped(site, job)),
+        false => call_with_transients(site, job, waker),
     }
 }
 
-/// Calls the constructors of the transients that a service needs and then its own, as far as the
-/// first that is async. `made` is what the last such one has come to.
+#[inline(always)]
+fn call_scoped(site: Site<'_>, job: &mut Job) -> Result<Option<Node>, BoxError> {
+    let (Some(claim), Some(cells)) = (&mut job.claim, site.scope) else {
+        unreachable!("a scoped job")
+    };
+    job.span = span(site.plan(), job.slot);
+    let made = job.scratch.used_mut().map_or(&mut [][..], |lists| &mut lists.made);
+    job.span.in_scope(|| claim.construct(cells, &mut Supplier::new(site, &[], made))).map(|()| None)
+}
+
+/// Depth first, on a stack of its own, since a chain of transients may be any length.
 #[inline(never)]
 fn call_with_transients(
     site: Site<'_>,
-    service: SlotId,
-    lists: &mut Lists,
-    mut made: Option<Fresh>,
-) -> Result<(Made, Span), BoxError> {
-    let (mut slot, mut next_wire, mut start) = (service, 0, 0);
+    job: &mut Job,
+    waker: Option<&Waker>,
+) -> Poll<Result<Option<Node>, BoxError>> {
+    let plan = site.plan();
+    if job.scratch.get().transients.is_empty() {
+        job.scratch.get().transients.push(Making { slot: job.slot, next_wire: 0, start: 0 });
+    }
     loop {
-        if let Some(fresh) = made.take() {
-            let Some((transient, place)) = lists.transients.pop() else {
-                return Ok((Made::Ready(fresh), Span::default()));
-            };
-            lists.given.push(Some(match site.scope {
-                Some(cells) if fresh.has_finalizers() => Guard::lock(cells).publish(fresh).share(),
-                _ => fresh.into_node(transient),
-            }));
-            (slot, (next_wire, start)) =
-                (lists.transients.last().map_or(service, |it| it.0), place);
-        }
-        let is_given_any = !site.table().step(slot).is_given_nothing();
-        if is_given_any && let Some(transient) = give(site, slot, &mut next_wire, &mut lists.given)?
-        {
-            lists.transients.push((transient, (next_wire, start)));
-            (slot, next_wire, start) = (transient, 0, lists.given.len());
+        let lists = job.scratch.get();
+        let making = lists.transients.last_mut().expect("the job's own slot");
+        let (slot, start) = (making.slot, making.start);
+        let node = if let Some(started) = &mut lists.started {
+            let cx = &mut Context::from_waker(waker.expect("an async caller"));
+            let node = ready!(job.span.in_scope(|| started.poll(cx)))?;
+            (lists.started, job.span) = (None, Span::default());
+            node
+        } else if let Some(transient) = next_transient(plan, making) {
+            lists.transients.push(Making {
+                slot: transient,
+                next_wire: 0,
+                start: lists.made.len(),
+            });
             continue;
-        }
-        match call(site, slot, is_given_any.then_some((lists, start)))? {
-            (Made::Ready(fresh), _) => made = Some(fresh),
-            started => return Ok(started),
-        }
-    }
-}
-
-/// Calls one constructor, which takes the nodes in `given` from that position on.
-#[inline(never)]
-fn call(
-    site: Site<'_>,
-    slot: SlotId,
-    mut given: Option<(&mut Lists, usize)>,
-) -> Result<(Made, Span), BoxError> {
-    let few = &mut [MaybeUninit::uninit(); Step::FEW];
-    let (taken, operands) = match &mut given {
-        Some((lists, start)) => lists.split(*start, site.table().step(slot).operands()),
-        None => (&mut [][..], &mut few[..]),
-    };
-    let nodes = nodes(site.singletons, taken);
-    let call = match site.scope {
-        Some(cells) => Guard::lock(cells).call(slot, nodes, operands),
-        None => site.table().call(slot, nodes, operands),
-    };
-    let span = span(site.plan(), slot);
-    let made = span.in_scope(|| call.run())?;
-    given.into_iter().for_each(|(lists, start)| lists.forget_taken(start));
-    Ok((made, span))
-}
-
-/// Adds what the slot's constructor must be given, as far as a transient, which it returns.
-#[inline(always)]
-fn give(
-    site: Site<'_>,
-    slot: SlotId,
-    next_wire: &mut usize,
-    given: &mut Vec<Option<Node>>,
-) -> Result<Option<SlotId>, BoxError> {
-    let wires = site.plan().wires(slot);
-    while let Some(wire) = wires.get(*next_wire) {
-        *next_wire += 1;
-        match *wire {
-            Wire::Service(Edge {
-                fetch: Fetch::Nothing | Fetch::FromCell | Fetch::Cast | Fetch::Singleton,
-                ..
-            }) => {}
-            Wire::Service(Edge { fetch: Fetch::Make, slot, .. }) => return Ok(Some(slot)),
-            Wire::Service(edge) if edge.fetch != Fetch::Defer => {
-                if edge.fetch == Fetch::OptionalInput && inherit::has_optional(site, edge) {
-                    let input = site.plan().optional_input(edge).and_then(|input| site.peek(input));
-                    input.ok_or(errors::Hidden)?;
+        } else if plan.slot(slot).storage == Storage::Scoped {
+            return Poll::Ready(call_scoped(site, job));
+        } else {
+            let (span, supplier) =
+                (span(plan, slot), &mut Supplier::new(site, &[], &mut lists.made[start..]));
+            match span.in_scope(|| site.within().construct(slot, supplier))? {
+                Made::Ready(node) => node,
+                Made::Started(started) => {
+                    (lists.started, job.span) = (Some(started), span);
+                    continue;
                 }
-                given.push(site.peek(edge.slot).map(|node| node.share()));
             }
-            _ => supply(site, Some(slot), &wires[..*next_wire], given),
+        };
+        lists.transients.pop();
+        lists.made.truncate(start);
+        let node = match (&mut job.claim, site.scope) {
+            (Some(claim), Some(cells)) if node.as_ref().has_finalizers() => {
+                claim.adopt(cells, node)
+            }
+            _ => node,
+        };
+        if !lists.transients.is_empty() {
+            lists.made.push(Some(node));
+        } else if plan.slot(slot).is_singleton() {
+            site.singletons.keep(node);
+            return Poll::Ready(Ok(None));
+        } else {
+            return Poll::Ready(Ok(Some(node)));
         }
     }
-    Ok(None)
 }
 
-/// Adds the node for the last of `wires`, if that is one which the container itself makes.
 #[inline]
-pub(super) fn supply(
-    site: Site<'_>,
-    holder: Option<SlotId>,
-    wires: &[Wire],
-    given: &mut Vec<Option<Node>>,
-) {
-    let (wire, earlier) = wires.split_last().expect("a wire");
-    let (fresh, slot) = match *wire {
-        Wire::Service(Edge { slot, how, .. }) => {
-            (Fresh::brief(Deferred::new(site, holder, slot, how)), slot)
-        }
-        Wire::Container => (Fresh::brief(ScopeFactory(Arc::downgrade(site.singletons.root()))), 0),
-        Wire::StopSignal => (Fresh::brief(stop_signal(site, holder, given)), 0),
-        Wire::Arguments(count) => {
-            let edges = earlier[earlier.len() - count as usize..].iter().filter_map(Wire::edge);
-            let keys = edges.map(|edge| site.plan().slot(edge.slot).key().clone());
-            let nodes = given.drain(given.len() - count as usize..).flatten();
-            (Fresh::brief(ArgumentList(keys.zip(nodes).collect())), 0)
-        }
-        Wire::Absent | Wire::List(_) | Wire::ByName(_) => return,
-    };
-    given.push(Some(fresh.into_node(slot)));
-}
-
-/// Each instance of a worker has a signal of its own. That is its first operand, and any that the
-/// user's function takes is a clone of it.
-#[inline(never)]
-fn stop_signal(site: Site<'_>, holder: Option<SlotId>, given: &[Option<Node>]) -> StopSignal {
-    let of_container = &site.singletons.root().stop;
-    match (holder.map(|holder| site.plan().slot(holder).entry.role), given.first()) {
-        (Some(Role::Worker), Some(Some(own))) => own.as_ref().value::<StopSignal>().clone(),
-        (Some(Role::Worker), _) => of_container.branch(),
-        _ => of_container.clone(),
-    }
+fn next_transient(plan: &Plan, making: &mut Making) -> Option<SlotId> {
+    let wires = plan.slot(making.slot).takes_transients.then(|| plan.wires(making.slot))?;
+    let mut rest = wires[making.next_wire..].iter();
+    let next = rest.by_ref().filter_map(Wire::edge).find(|edge| edge.fetch == Fetch::Make);
+    making.next_wire = wires.len() - rest.len();
+    Some(next?.slot)
 }

@@ -10,7 +10,7 @@ use std::fmt::{self, Display};
 
 /// A close has begun, so it is no longer known whether the scope inherits an optional input.
 #[derive(Debug)]
-pub(super) struct Hidden;
+pub(super) struct Hidden(pub(super) SlotId);
 
 impl Display for Hidden {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -138,6 +138,9 @@ pub(super) fn parameter_failed(plan: &Plan, error: BoxError) -> ResolveError {
     if let Some(&NotOwned(slot)) = error.downcast_ref() {
         return not_by_value(plan, slot);
     }
+    if let Some(&Hidden(input)) = error.downcast_ref() {
+        return closed(plan, input);
+    }
     let message =
         format!("a parameter of the invoked function could not be made: {}", describe(&*error));
     ResolveError::new(Kind::Constructor, Vec::new(), message).with_source(error)
@@ -206,7 +209,7 @@ pub(super) fn cycle(path: Vec<Key>) -> ResolveError {
 }
 
 #[cold]
-pub(super) fn too_deep(path: Vec<Key>, limit: u32) -> ResolveError {
+pub(super) fn too_deep(path: Vec<Key>, limit: usize) -> ResolveError {
     let message = format!(
         "more than {limit} constructors resolve from within each other. \
          Take dependencies as parameters, which may nest to any depth"

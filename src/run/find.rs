@@ -1,11 +1,12 @@
 //! The entry points: from a type or a slot to an instance.
 
-use super::steps::{self, Next, Run};
+use super::resolve::{self, Run};
 use super::{construct, cycles, errors};
-use crate::arena::{Node, NodeRef, Ref, Shape, trail};
+use crate::arena::{Node, NodeRef, Ref, Shape};
 use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
+use crate::state::trail::Mark;
 use crate::state::{ScopeCells, Site, VersionPin};
 use std::mem::{self, ManuallyDrop};
 use std::pin::Pin;
@@ -55,7 +56,7 @@ pub(crate) fn lookup(
     shape: &Shape,
     name: Option<&str>,
 ) -> Result<SlotId, ResolveError> {
-    match site.index().slot(shape.id()) {
+    match site.scope.map_or_else(|| site.index().slot(shape.id()), |it| it.slot(shape.id())) {
         Some(slot) if name.is_none() => Ok(slot),
         _ => lookup_in_directory(site.plan(), shape, name),
     }
@@ -91,51 +92,63 @@ fn built(site: Site<'_>, slot: SlotId) -> Option<Found<'_>> {
     }
 }
 
+/// What a run at `site` has come to. An instance that is finished after a close began is not handed out.
+#[inline(always)]
+fn conclude<'a>(
+    site: Site<'a>,
+    slot: SlotId,
+    ended: Result<Option<Node>, ResolveError>,
+) -> Found<'a> {
+    let found = match ended {
+        Ok(Some(node)) => Some(Found::Shared(node)),
+        Ok(None) => site.peek(slot).map(Found::Kept),
+        Err(error) => return Found::Failed(error),
+    };
+    found
+        .filter(|_| site.is_open())
+        .unwrap_or_else(|| Found::Failed(errors::closed(site.plan(), slot)))
+}
+
 /// A resolve in progress. Dropping it cancels the constructor that it awaits.
 pub(crate) struct Resolve<'a> {
     site: Site<'a>,
     /// Outside a scope, this fixes the version if a swap could interfere.
-    pin: ManuallyDrop<Option<VersionPin>>,
-    run: Run,
+    pin: ManuallyDrop<Option<Box<VersionPin>>>,
+    run: ManuallyDrop<Run>,
     has_begun: bool,
 }
 
 impl<'a> Resolve<'a> {
-    /// `is_new` is set for the first poll.
     #[inline(never)]
-    fn go_on(&mut self, next: Next<'a>, is_new: bool, waker: Option<&Waker>) -> Poll<Found<'a>> {
-        self.try_to_go_on(next, is_new, waker).map(|found| found.unwrap_or_else(Found::Failed))
+    fn poll_in_scope(&mut self, cells: ScopeCells<'a>, waker: &Waker) -> Poll<Found<'a>> {
+        let (site, slot) = (Site::from(cells), self.run.asked);
+        if !mem::replace(&mut self.has_begun, true)
+            && let Some(found) = built(site, slot)
+        {
+            return Poll::Ready(found);
+        }
+        self.run.poll(site, Some(waker)).map(|ended| conclude(site, slot, ended))
     }
 
-    #[inline(always)]
-    fn try_to_go_on(
-        &mut self,
-        next: Next<'a>,
-        is_new: bool,
-        waker: Option<&Waker>,
-    ) -> Poll<Result<Found<'a>, ResolveError>> {
+    #[inline(never)]
+    fn poll_at_root(&mut self, waker: Option<&Waker>) -> Poll<Found<'a>> {
         let (site, slot) = (self.site, self.run.asked);
-        if is_new && site.scope.is_none() {
-            self.pin = ManuallyDrop::new(admit(site, slot)?);
+        if !mem::replace(&mut self.has_begun, true) {
+            match built(site, slot).map_or_else(|| admit(site, slot).map_err(Found::Failed), Err) {
+                Ok(pin) => *self.pin = pin.map(Box::new),
+                Err(found) => return Poll::Ready(found),
+            }
         }
-        if is_new && trail::is_constructing() {
-            cycles::check_depth(site.plan(), slot)?;
-        }
-        let within = self.pin.as_ref().map_or(site, VersionPin::site);
-        let found = match (ready!(self.run.poll(within, next, waker))?, &*self.pin) {
-            (Some(node), _) => Some(Found::Shared(node)),
-            (None, Some(_)) => within.peek(slot).map(|node| Found::Shared(node.share())),
-            (None, None) => site.peek(slot).map(Found::Kept),
-        };
-        Poll::Ready(
-            found.filter(|_| site.is_open()).ok_or_else(|| errors::closed(site.plan(), slot)),
-        )
+        let within = self.pin.as_deref().map(VersionPin::site);
+        let ended = ready!(self.run.poll_anywhere(within.unwrap_or(site), waker));
+        let shared = || within?.peek(slot).map(NodeRef::share);
+        Poll::Ready(conclude(site, slot, ended.map(|transient| transient.or_else(shared))))
     }
 
     #[cold]
     fn cancel(&mut self) {
         let pin = self.pin.take();
-        self.run.cancel(pin.as_ref().map_or(self.site, VersionPin::site));
+        self.run.cancel(pin.as_deref().map_or(self.site, VersionPin::site));
     }
 }
 
@@ -144,27 +157,15 @@ impl<'a> Future for Resolve<'a> {
 
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        let this = self.get_mut();
-        let is_new = !mem::replace(&mut this.has_begun, true);
-        if is_new && let Some(found) = built(this.site, this.run.asked) {
-            return Poll::Ready(found);
-        }
-        let waker = Some(cx.waker());
-        let next = match this.site.scope {
-            Some(cells) if this.run.is_ordinary() => this.run.follow(cells, waker),
-            _ => Next::Again,
-        };
-        match next {
-            Next::Kept(node) => Poll::Ready(Found::Kept(node)),
-            Next::Shared(node) => Poll::Ready(Found::Shared(node)),
-            Next::Wait => Poll::Pending,
-            next => this.go_on(next, is_new, waker),
+        match self.site.scope {
+            Some(cells) => self.get_mut().poll_in_scope(cells, cx.waker()),
+            None => self.get_mut().poll_at_root(Some(cx.waker())),
         }
     }
 }
 
 impl Drop for Resolve<'_> {
-    #[inline(always)]
+    #[inline]
     fn drop(&mut self) {
         if self.run.has_leftovers() | self.pin.is_some() {
             self.cancel();
@@ -183,85 +184,65 @@ pub(super) fn admit(site: Site<'_>, id: SlotId) -> Result<Option<VersionPin>, Re
 }
 
 #[inline]
-pub(crate) fn find(site: Site<'_>, slot: SlotId, wants_share: bool) -> Found<'_> {
-    built(site, slot)
-        .or_else(|| transient(site, slot))
-        .unwrap_or_else(|| run(site, slot, wants_share))
+pub(crate) fn find(site: Site<'_>, slot: SlotId) -> Found<'_> {
+    built(site, slot).or_else(|| transient(site, slot)).unwrap_or_else(|| run(site, slot))
 }
 
-#[inline(always)]
-fn run(site: Site<'_>, slot: SlotId, wants_share: bool) -> Found<'_> {
+#[inline]
+fn run(site: Site<'_>, slot: SlotId) -> Found<'_> {
     match site.scope {
-        Some(cells) => build(cells, slot, wants_share),
-        None => block_on(site, Run::new(slot, wants_share), Next::Again),
+        Some(cells) => build(cells, slot),
+        None => expect_ready(find_async(site, slot).poll_at_root(None)),
     }
+}
+
+#[inline]
+fn expect_ready<T>(polled: Poll<T>) -> T {
+    let Poll::Ready(ready) = polled else { unreachable!("with no waker, a run blocks or fails") };
+    ready
 }
 
 /// A transient that needs no run, since all that it takes is built.
 #[inline(always)]
 fn transient(site: Site<'_>, id: SlotId) -> Option<Found<'_>> {
     let (plan, slot) = (site.plan(), site.plan().slot(id));
-    // The container's versioned singletons need a pin, and recursion needs its depth checked.
+    // The container's versioned singletons need a pin.
     let is_admitted = site.scope.is_some() || !(slot.effective.needs_scope || slot.sees_swaps);
-    if slot.needs_claim()
-        || !is_admitted
-        || trail::is_constructing()
-        || !steps::has_all_it_takes(site, id)
-    {
+    if slot.needs_claim() || !is_admitted || !resolve::has_all_it_takes(site, id) {
         return None;
     }
-    Some(match construct::make(site, id, id) {
-        Ok(node) if site.is_open() => Found::Shared(node),
-        Ok(unwanted) => {
-            drop(unwanted);
-            Found::Failed(errors::closed(plan, id))
-        }
-        Err(error) => Found::Failed(error),
-    })
+    let mark = Mark::new();
+    let made = match mark.is_too_deep() {
+        true => Err(cycles::too_deep(plan, id)),
+        false => construct::make(site, id, id, &mark),
+    };
+    Some(conclude(site, id, made.map(Some)))
 }
 
 /// Like [`find`], for a caller that has found the scope's cell empty.
 #[inline(never)]
-pub(crate) fn build(cells: ScopeCells<'_>, slot: SlotId, wants_share: bool) -> Found<'_> {
-    let mut run = Run::new(slot, wants_share);
-    let next = if trail::is_constructing() { Next::Again } else { run.take_turn(cells, None) };
-    match next {
-        Next::Kept(node) => Found::Kept(node),
-        Next::Shared(node) => Found::Shared(node),
-        next => block_on(Site::from(cells), run, next),
-    }
+pub(crate) fn build(cells: ScopeCells<'_>, slot: SlotId) -> Found<'_> {
+    let (site, mut run) = (Site::from(cells), Run::new(slot));
+    let ended = expect_ready(run.poll(site, None));
+    conclude(site, slot, ended)
 }
 
-#[inline(never)]
-fn block_on<'a>(site: Site<'a>, run: Run, next: Next<'a>) -> Found<'a> {
-    match (Resolve { site, pin: ManuallyDrop::new(None), run, has_begun: true })
-        .go_on(next, true, None)
-    {
-        Poll::Ready(found) => found,
-        Poll::Pending => unreachable!("with no waker, a run blocks or fails"),
-    }
-}
-
-#[inline(always)]
-pub(crate) fn find_async(site: Site<'_>, slot: SlotId, wants_share: bool) -> Resolve<'_> {
-    Resolve {
-        site,
-        pin: ManuallyDrop::new(None),
-        run: Run::new(slot, wants_share),
-        has_begun: false,
-    }
+#[inline]
+pub(crate) fn find_async(site: Site<'_>, slot: SlotId) -> Resolve<'_> {
+    let (pin, run) = (ManuallyDrop::new(None), ManuallyDrop::new(Run::new(slot)));
+    Resolve { site, pin, run, has_begun: false }
 }
 
 #[inline]
 pub(crate) fn share(site: Site<'_>, slot: SlotId) -> Result<Node, ResolveError> {
-    find(site, slot, true).into_node()
+    find(site, slot).into_node()
 }
 
 /// A transient by value.
 #[inline]
 pub(crate) fn create<T: 'static>(site: Site<'_>, slot: SlotId) -> Result<T, ResolveError> {
     check_by_value(site.plan(), slot)?;
-    let made = transient(site, slot).unwrap_or_else(|| run(site, slot, true));
+    let made = transient(site, slot).unwrap_or_else(|| run(site, slot));
     made.into_node()?.into_value().map_err(|_| errors::not_by_value(site.plan(), slot))
 }
 

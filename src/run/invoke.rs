@@ -1,15 +1,15 @@
 //! Injecting the parameters of a function that was never registered.
 
-use super::{construct, errors, find, inherit};
+use super::supply::Supplier;
+use super::{errors, find, inherit};
 use crate::arena::take::Take;
-use crate::arena::{Marker, Node, Step};
-use crate::check::{Edge, Fetch, Pointers, Wire, edges, link_needs};
+use crate::arena::{Marker, Node};
+use crate::check::{Fetch, Pointers, Wire, edges, link_needs};
 use crate::error::ResolveError;
 use crate::key::{How, SlotId};
 use crate::param::Need;
 use crate::plan::{Function, Storage};
 use crate::state::{self, Scratch, Site, VersionPin};
-use std::mem::MaybeUninit;
 
 /// Links and checks the function's parameters, before any constructor runs.
 #[cold]
@@ -38,10 +38,10 @@ fn link<'a>(site: Site<'a>, marker: &Marker) -> Result<&'a Function, ResolveErro
     Ok(plan.add_function(site.table(), marker, wires))
 }
 
-/// The nodes that have been found for a function so far.
+/// A function whose parameters are being resolved.
 pub(crate) struct Invocation<'a> {
     site: Site<'a>,
-    /// Only for what is not read from a cell.
+    /// Only for its transients.
     scratch: Scratch,
     /// Outside a scope, this makes all parameters come from one version.
     pin: Option<VersionPin>,
@@ -66,62 +66,31 @@ impl<'a> Invocation<'a> {
         self.pin.as_ref().map_or(self.site, VersionPin::site)
     }
 
-    /// The service of the first wire that is not at hand, which the caller must resolve.
+    /// The service of the next wire that is not at hand, which the caller must resolve.
     #[inline(always)]
     fn next(&mut self) -> Option<SlotId> {
-        while let Some(wire) = self.function.wires.get(self.next_wire) {
-            let missing = match (wire, self.site.scope) {
-                (&Wire::Service(Edge { fetch: Fetch::FromCell, slot, .. }), Some(cells)) => {
-                    let is_lent = || {
-                        !cells.table().step(slot).is_scoped()
-                            && inherit::is_at_hand(self.site, slot)
-                    };
-                    (cells.peek(slot).is_none() && !is_lent()).then_some(slot)
-                }
-                (
-                    &Wire::Service(Edge {
-                        fetch: Fetch::FromCell | Fetch::Singleton, slot, ..
-                    }),
-                    _,
-                ) => self.site().singletons.peek(slot).is_none().then_some(slot),
-                _ => self.give_if_at_hand(wire),
-            };
-            if missing.is_some() {
-                return missing;
-            }
-            self.next_wire += 1;
-        }
-        None
-    }
-
-    /// Returns the wire's service if it is not.
-    #[inline(never)]
-    fn give_if_at_hand(&mut self, wire: &Wire) -> Option<SlotId> {
         let site = self.pin.as_ref().map_or(self.site, VersionPin::site);
-        let given = &mut self.scratch.get().given;
-        let Some(edge) = wire.edge().filter(|edge| edge.fetch != Fetch::Defer) else {
-            construct::supply(site, None, &self.function.wires[..=self.next_wire], given);
-            return None;
-        };
-        let node = site.peek(edge.slot).map(|node| node.share());
-        let is_absent = || {
-            edge.fetch == Fetch::OptionalInput
-                && !inherit::has_optional(site, edge)
-                && site.is_open()
-        };
-        if node.is_none() && !is_absent() {
-            return Some(edge.slot);
+        while let Some(wire) = self.function.wires.get(self.next_wire) {
+            self.next_wire += 1;
+            let Wire::Service(edge) = *wire else { continue };
+            let is_at_hand = match edge.fetch {
+                Fetch::Make => false,
+                Fetch::Defer | Fetch::Nothing => true,
+                _ if site.scope.is_some_and(|cells| cells.peek(edge.slot).is_some()) => true,
+                Fetch::OptionalInput => !inherit::has_optional(site, edge),
+                _ => site.singletons.peek(edge.slot).is_some(),
+            };
+            if !is_at_hand {
+                return Some(edge.slot);
+            }
         }
-        given.push(node);
         None
     }
 
-    /// With no share, the service is now at hand.
-    #[inline(always)]
-    fn give(&mut self, share: Option<Node>) {
-        if share.is_some() {
-            self.scratch.get().given.push(share);
-            self.next_wire += 1;
+    #[inline]
+    fn keep(&mut self, transient: Option<Node>) {
+        if transient.is_some() {
+            self.scratch.get().made.push(transient);
         }
     }
 
@@ -129,35 +98,31 @@ impl<'a> Invocation<'a> {
     #[inline(never)]
     pub(crate) fn resolve(&mut self) -> Result<(), ResolveError> {
         while let Some(slot) = self.next() {
-            let share = find::find(self.site(), slot, false).into_share()?;
-            self.give(share);
+            let transient = find::find(self.site(), slot).into_share()?;
+            self.keep(transient);
         }
         Ok(())
     }
 
     pub(crate) async fn resolve_async(&mut self) -> Result<(), ResolveError> {
         while let Some(slot) = self.next() {
-            let share = find::find_async(self.site(), slot, false).await.into_share()?;
-            self.give(share);
+            let transient = find::find_async(self.site(), slot).await.into_share()?;
+            self.keep(transient);
         }
         Ok(())
     }
 
     #[inline(always)]
     pub(crate) fn take<M: Take>(mut self) -> Result<M::Output, ResolveError> {
-        let (signature, few) = (&self.function.signature, &mut [MaybeUninit::uninit(); Step::FEW]);
-        let (given, operands) = match self.scratch.used() {
-            None if signature.len() <= few.len() => (&mut [][..], &mut few[..]),
-            _ => self.scratch.get().split(0, signature.len()),
-        };
-        let (site, pinned) = (self.site, self.pin.as_ref().map_or(self.site, VersionPin::site));
-        let taken = signature.take::<M, _>(
-            site.scope,
-            construct::nodes(pinned.singletons, given),
-            operands,
+        let (plan, site) =
+            (self.site.plan(), self.pin.as_ref().map_or(self.site, VersionPin::site));
+        let made = self.scratch.used_mut().map_or(&mut [][..], |lists| &mut lists.made);
+        let taken = site.within().take::<M>(
+            &self.function.signature,
+            &mut Supplier::new(site, &self.function.wires, made),
         );
         // Before the return, which would leak `taken` if this panicked.
         drop(self);
-        taken.map_err(|error| errors::parameter_failed(site.plan(), error))
+        taken.map_err(|error| errors::parameter_failed(plan, error))
     }
 }

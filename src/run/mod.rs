@@ -1,22 +1,33 @@
-//! Stage four: resolving. Sync and async, container and scope, all follow one [`Run`].
+//! Stage four: resolving. Sync and async, container and scope, all follow one `Run`.
 //!
 //! A service is claimed only once every dependency that has a cell is built. So nobody holds a
 //! claim while waiting for another, unless a constructor itself resolves something.
+//!
+//! The files are listed in the order that they build on each other.
 
 mod claim;
-mod construct;
-mod cycles;
 mod errors;
-mod find;
-mod follow;
+
+mod cycles;
 mod inherit;
-mod invoke;
+
+mod supply;
+
+mod construct;
+
 mod pause;
-mod provide;
-mod steps;
+
 mod wait;
+
+mod provide;
+mod resolve;
+
+mod find;
+
+mod invoke;
 mod warm_up;
 
+pub(crate) use cycles::{Deadlock, Listed, wait_in_close};
 pub(crate) use find::{Found, build, create, find, find_async, lookup, share};
 pub(crate) use invoke::Invocation;
 pub(crate) use provide::{Offered, override_with, provide, provide_unnamed, receiver};

@@ -1,164 +1,254 @@
-//! A job that has to wait is left in the ledger, where anyone who waits for it can poll it.
+//! A job that has to wait lies in a berth, where anyone who waits for it can take it up.
 //!
 //! Were its first caller the only one to poll it, a caller that is leaked or set aside would hang
 //! every other caller and the close. The outcome still goes to the first caller alone, and dropping
 //! that caller cancels the job.
+//!
+//! A job is *alone* until someone else takes it up. From then on it is *shared*: it is polled with
+//! its watch as the waker, and its first caller waits on that watch like the others.
 
 use super::{claim, construct};
-use crate::arena::{Fresh, trail};
-use crate::error::ResolveError;
-use crate::state::{Job, JobOutcome, KeptWaker, Ledger, Paused, Signal, Site};
-use std::cell::Cell;
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Arc;
+use crate::arena::{Berth, Counted, Held, Ticket};
+use crate::error::contain;
+use crate::key::SlotId;
+use crate::plan::Storage;
+use crate::state::trail::Mark;
+use crate::state::{Enlisted, Job, JobOutcome, KeptWaker, Paused, Site, Stage, Watch};
+use std::mem;
 use std::task::{Poll, Waker};
 
-type Ended = std::thread::Result<Result<Fresh, ResolveError>>;
-
-/// Leaves a job in the ledger, and returns the ticket to it. The job keeps its claim.
-#[cfg_attr(not(debug_assertions), inline(always))]
-pub(super) fn set_aside(site: Site<'_>, job: Job, waker: Option<&Waker>) -> usize {
-    let first = KeptWaker::of(waker);
-    let (ticket, waiters) = site.with_ledger(
-        #[inline(always)]
-        |ledger| ledger.add_paused(job, first),
-    );
-    if let Some(signal) = waiters {
-        signal.notify();
-    }
-    ticket
+/// What the first caller of a paused job keeps.
+pub(super) struct Pause {
+    ticket: Ticket<Paused>,
+    pub(super) slot: SlotId,
+    /// Where a guest's job lies. The lead's is in its scope.
+    of_guest: Option<Counted<Watch>>,
 }
 
-/// Advances a job that has its claim. Returns its outcome, or else the ticket to it.
-pub(super) fn work(
-    site: Site<'_>,
-    mut job: Job,
-    waker: Option<&Waker>,
-) -> Result<JobOutcome, usize> {
-    match poll(site, &mut job, waker) {
-        Some(made) => Ok(end(site, job, Some(made), |_, outcome| outcome)),
-        None => Err(set_aside(site, job, waker)),
-    }
+/// A berth, and for a guest's the watch that it belongs to.
+#[derive(Clone, Copy)]
+pub(super) struct Place<'a> {
+    /// Where the job's slot is built.
+    pub(super) site: Site<'a>,
+    pub(super) of_guest: Option<&'a Counted<Watch>>,
 }
 
-/// Like [`work`], for the first caller of a job that has been set aside.
-pub(super) fn resume(site: Site<'_>, ticket: usize, waker: &Waker) -> Result<JobOutcome, usize> {
-    if let Some((job, _)) = site.with_ledger(|ledger| ledger.take_if_alone(ticket)) {
-        return work(site, job, Some(waker));
-    }
-    let signal = site.with_ledger(Ledger::signal);
-    let wakes = signal.enlist(waker);
-    let take = |ledger: &mut Ledger| {
-        // Its first caller polls it even if nothing has woken it, as it would any future of its own.
-        let shared = ledger.paused[ticket].shared();
-        shared.polled_at.take_if(|_| shared.job.is_some());
-        Assist::new(ledger, ticket, wakes)
-    };
-    site.with_ledger(take).poll(site, &signal);
-    site.with_ledger(|ledger| {
-        let outcome = ledger.paused[ticket].shared().outcome.take().ok_or(ticket)?;
-        ledger.paused.remove(ticket);
-        Ok(outcome)
-    })
-}
-
-pub(super) fn cancel(site: Site<'_>, ticket: usize) {
-    let entry = site.with_ledger(|ledger| match &mut ledger.paused[ticket] {
-        // Whoever is polling it will find the mark.
-        Paused::Shared(shared) if shared.job.is_none() && shared.outcome.is_none() => {
-            shared.is_cancelled = true;
-            None
+impl<'a> Place<'a> {
+    #[inline]
+    pub(super) fn berth(self) -> &'a Berth<Paused> {
+        match (self.of_guest, self.site.scope) {
+            (Some(watch), _) => &watch.berth,
+            (None, cells) => &cells.expect("a lead has a scope").tenant().berth,
         }
-        _ => Some(ledger.paused.remove(ticket)),
-    });
-    let job = entry.and_then(|entry| match entry {
-        Paused::Alone(job, _) => Some(job),
-        Paused::Shared(mut shared) => shared.job.take(),
-    });
-    job.into_iter().for_each(|job| end(site, job, None, |_, _| ()));
-}
+    }
 
-/// `None` if it has to wait.
-#[inline(never)]
-fn poll(site: Site<'_>, job: &mut Job, waker: Option<&Waker>) -> Option<Ended> {
-    let entry = (site.cell_owner(job.slot), job.asked, &Cell::new(job.slot));
-    let advance = || catch_unwind(AssertUnwindSafe(|| construct::advance(site, job, waker)));
-    match trail::enter(site.singletons, entry, advance) {
-        Ok(Poll::Pending) => None,
-        Ok(Poll::Ready(made)) => Some(Ok(made)),
-        Err(panic) => Some(Err(panic)),
+    fn watch(self, slot: SlotId) -> Counted<Watch> {
+        self.of_guest.map_or_else(|| self.site.watch(slot), Counted::clone)
+    }
+
+    /// Puts a job in the berth, or cancels it if its first caller has gone.
+    #[inline(always)]
+    fn set_down(self, held: Held<Paused>) {
+        if let Err(held) = self.berth().put(held) {
+            self.set_down_after_a_visit(held);
+        }
+    }
+
+    /// Someone came for the job while it was out: to cancel it, or to wait for it.
+    #[cold]
+    fn set_down_after_a_visit(self, mut held: Held<Paused>) {
+        let (watch, is_alone) = (self.watch(job_of(&mut held).slot), held.first.is_some());
+        loop {
+            if held.is_abandoned() {
+                return self.cancel(held);
+            }
+            let Err(again) = self.berth().put(held) else { break };
+            held = again;
+        }
+        if is_alone || watch.is_woken() {
+            watch.notify();
+        }
+    }
+
+    fn cancel(self, mut held: Held<Paused>) {
+        construct::cancel(self.site, job_of(&mut held));
+        self.end(held, None);
+    }
+
+    /// Ends the claim, and then leaves the outcome for the first caller.
+    fn end(self, mut held: Held<Paused>, outcome: Option<JobOutcome>) {
+        let Stage::Running(job) = mem::replace(&mut held.stage, Stage::Ended(outcome)) else {
+            unreachable!("a job ends once");
+        };
+        let watch = self.watch(job.slot);
+        unlist(self.site, &mut held);
+        claim::end(self.site, job);
+        contain(|| drop(held));
+        watch.notify();
+    }
+
+    /// Takes up the slot's job if it lies here, for a caller that has enlisted with its watch.
+    /// With `is_first`, it is polled even if nothing has woken it, as any future of one's own is.
+    pub(super) fn assist(self, slot: SlotId, watch: &Counted<Watch>, is_first: bool) {
+        if let Some(held) = self.berth().take() {
+            self.poll_shared(held, slot, watch, is_first);
+        }
+    }
+
+    pub(super) fn poll_shared(
+        self,
+        mut held: Held<Paused>,
+        slot: SlotId,
+        watch: &Counted<Watch>,
+        is_first: bool,
+    ) {
+        if held.is_abandoned() {
+            return self.cancel(held);
+        }
+        // A later lead may have put its own job there.
+        if job_of(&mut held).slot != slot {
+            return self.set_down(held);
+        }
+        let first = held.first.take();
+        let polled = match watch.take_wake() || first.is_some() || is_first {
+            true => construct::advance(
+                self.site,
+                job_of(&mut held),
+                &Mark::new(),
+                Some(&watch.clone().into_waker()),
+            ),
+            false => Poll::Pending,
+        };
+        match polled {
+            Poll::Ready(outcome) => self.end(held, Some(outcome)),
+            Poll::Pending => self.set_down(held),
+        }
+        // It has yet to learn that the job is shared.
+        first.inspect(KeptWaker::wake);
     }
 }
 
-/// Ends a job and its claim. `settle` gets the outcome under the lock.
-fn end<R>(
-    site: Site<'_>,
-    mut job: Job,
-    made: Option<Ended>,
-    settle: impl FnOnce(&mut Ledger, JobOutcome) -> R,
-) -> R {
-    let (slot, _pin) = (job.slot, job.scratch.used_mut().and_then(|lists| lists.pin.take()));
-    // On the trail, so that a `Drop` which asks for the job's service does not wait for itself.
-    trail::enter(site.singletons, (site.cell_owner(slot), job.asked, &Cell::new(slot)), || {
-        drop(job)
-    });
-    let (fresh, fault) = match made {
-        Some(Ok(Ok(fresh))) => (Some(fresh), Ok(Ok(None))),
-        Some(Ok(Err(error))) => (None, Ok(Err(error))),
-        Some(Err(panic)) => (None, Err(panic)),
-        None => (None, Ok(Ok(None))),
+#[inline]
+pub(super) fn job_of(paused: &mut Paused) -> &mut Job {
+    let Stage::Running(job) = &mut paused.stage else {
+        unreachable!("a job that is held is running")
     };
-    claim::end(site, slot, fresh, |ledger, share| {
-        settle(ledger, if share.is_some() { Ok(Ok(share)) } else { fault })
-    })
+    job
 }
 
-/// What a waiter takes from the ledger in order to poll a job that is shared.
-pub(super) struct Assist {
-    ticket: usize,
-    pub(super) job: Option<Job>,
-    /// The first caller, who must learn that the job is now shared.
-    pub(super) first: KeptWaker,
+#[inline]
+fn unlist(site: Site<'_>, paused: &mut Paused) {
+    if let Some(listing) = paused.listing.take() {
+        site.ledger().books().jobs.remove(listing);
+    }
 }
 
-impl Assist {
-    /// Takes the job unless nothing has woken it since its last poll.
-    pub(super) fn new(ledger: &mut Ledger, ticket: usize, wakes: u64) -> Self {
-        let (first, shared) = (ledger.paused[ticket].share(), ledger.paused[ticket].shared());
-        let job = shared.job.take_if(|_| shared.polled_at.replace(wakes) != Some(wakes));
-        Self { ticket, job, first }
+/// Where a paused job has got to, for its first caller.
+pub(super) enum Resumed {
+    /// This caller has run it to its end, and is to end its claim.
+    Here(Job, JobOutcome),
+    /// Someone else has.
+    Elsewhere(JobOutcome),
+    Pending(Pause),
+}
+
+impl Pause {
+    #[inline]
+    pub(super) fn is_lead(&self) -> bool {
+        self.of_guest.is_none()
     }
 
-    pub(super) fn poll(self, site: Site<'_>, signal: &Arc<Signal>) {
-        let Self { ticket, job, first } = self;
-        if let Some(mut job) = job {
-            match poll(site, &mut job, Some(&Waker::from(signal.clone()))) {
-                None => put_back(site, (ticket, job), signal),
-                made => drop(end(site, job, made, |ledger, outcome| {
-                    let shared = ledger.paused[ticket].shared();
-                    shared.outcome = Some(outcome);
-                    shared.is_cancelled.then(|| ledger.paused.remove(ticket))
-                })),
+    /// Sets aside a job that has been polled with `waker`. It keeps its claim.
+    #[inline(always)]
+    pub(super) fn new(site: Site<'_>, job: Job, waker: &Waker) -> Self {
+        let (slot, is_lead) = (job.slot, job.claim.as_ref().is_some_and(|claim| claim.is_lead()));
+        let first = Some(KeptWaker::of(waker));
+        let (held, ticket) = Held::new(Paused { stage: Stage::Running(job), first, listing: None });
+        if !is_lead {
+            return Self { ticket, slot, of_guest: Some(Self::set_down_as_guest(site, held)) };
+        }
+        Place { site, of_guest: None }.set_down(held);
+        Self { ticket, slot, of_guest: None }
+    }
+
+    #[inline(never)]
+    fn set_down_as_guest(site: Site<'_>, mut held: Held<Paused>) -> Counted<Watch> {
+        let (slot, ledger) = (job_of(&mut held).slot, site.ledger());
+        let watch = match site.plan().slot(slot).storage {
+            Storage::Transient => Counted::new(Watch::default()),
+            _ => site.watch(slot),
+        };
+        held.listing = Some(ledger.books().jobs.push(watch.clone()));
+        Place { site, of_guest: Some(&watch) }.set_down(held);
+        // A close that waits may have looked at the jobs before this one was listed.
+        if !ledger.state.meet().is_open() {
+            ledger.watch().inspect(|closers| closers.notify());
+        }
+        watch
+    }
+
+    /// If the job is shared and goes on, `enlist` is given the caller's place on its watch.
+    #[inline(always)]
+    pub(super) fn resume(
+        self,
+        site: Site<'_>,
+        mark: &Mark,
+        waker: &Waker,
+        enlist: impl FnOnce(Enlisted),
+    ) -> Resumed {
+        let place = Place { site, of_guest: self.of_guest.as_ref() };
+        let mut held = match place.berth().take_own(&self.ticket) {
+            Some(held) if held.first.is_some() => held,
+            shared => return self.resume_shared(site, shared, waker, enlist),
+        };
+        let Poll::Ready(outcome) = construct::advance(site, job_of(&mut held), mark, Some(waker))
+        else {
+            held.first.iter_mut().for_each(|first| first.set(waker));
+            place.set_down(held);
+            return Resumed::Pending(self);
+        };
+        let mut paused = held.redeem(self.ticket);
+        unlist(site, &mut paused);
+        let Stage::Running(job) = paused.stage else { unreachable!("it was held") };
+        Resumed::Here(job, outcome)
+    }
+
+    #[cold]
+    fn resume_shared(
+        self,
+        site: Site<'_>,
+        held: Option<Held<Paused>>,
+        waker: &Waker,
+        enlist: impl FnOnce(Enlisted),
+    ) -> Resumed {
+        let Self { ticket, slot, of_guest } = self;
+        let place = Place { site, of_guest: of_guest.as_ref() };
+        let enlisted = Enlisted::new(place.watch(slot), waker);
+        let ended = ticket.collect().or_else(|ticket| {
+            match held {
+                Some(held) => place.poll_shared(held, slot, enlisted.watch(), true),
+                None => place.assist(slot, enlisted.watch(), true),
+            }
+            ticket.collect()
+        });
+        match ended.map(|paused| paused.stage) {
+            Ok(Stage::Ended(Some(outcome))) => Resumed::Elsewhere(outcome),
+            Ok(_) => unreachable!("a job that is wanted has an outcome"),
+            Err(ticket) => {
+                enlist(enlisted);
+                Resumed::Pending(Self { ticket, slot, of_guest })
             }
         }
-        first.wake();
     }
-}
 
-fn put_back(site: Site<'_>, (ticket, job): (usize, Job), signal: &Signal) {
-    let polled_at = site.with_ledger(|ledger| {
-        let shared = ledger.paused[ticket].shared();
-        if shared.is_cancelled {
-            ledger.paused.remove(ticket);
-            return Err(job);
+    /// If someone else is polling the job, it is they who cancel it.
+    #[cold]
+    pub(super) fn cancel(self, site: Site<'_>) {
+        let place = Place { site, of_guest: self.of_guest.as_ref() };
+        contain(|| drop(self.ticket));
+        match place.berth().take() {
+            Some(held) if held.is_abandoned() => place.cancel(held),
+            others => others.into_iter().for_each(|held| place.set_down(held)),
         }
-        shared.job = Some(job);
-        Ok(shared.polled_at)
-    });
-    match polled_at {
-        Err(cancelled) => end(site, cancelled, None, |_, _| ()),
-        // Whoever was woken during the poll found nothing to take up.
-        Ok(polled_at) if polled_at != Some(signal.wakes()) => signal.notify(),
-        Ok(_) => {}
     }
 }

@@ -1,14 +1,15 @@
 //! Instances that come from outside: inputs, overrides and swapped values.
 
-use super::claim::Locked;
-use super::errors;
-use crate::arena::{Fresh, Guard, Node, Pack, Shape, Tenure};
+use super::claim::{self, Lead};
+use super::{errors, wait};
+use crate::arena::{Fresh, Node, Pack, Provenance, Shape};
 use crate::check::{Fetch, Wire};
 use crate::error::{ResolveError, ResolveErrorKind as Kind};
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
 use crate::register::Role;
-use crate::state::{ScopeCells, ScopeHandle, Site};
+use crate::state::{Claim, ScopeCells, ScopeHandle, Site};
+use std::any::TypeId;
 
 /// The type of a value from outside, and the way to move it into an `Arc`.
 #[derive(Clone, Copy)]
@@ -44,20 +45,26 @@ pub(crate) fn receiver(plan: &Plan, shape: &Shape, name: Option<&str>) -> Option
     }
 }
 
-/// Takes over the room that this input had in the block's last scope, if it can.
-#[inline(always)]
+/// Most inputs are unnamed, and go into an empty cell as they are.
+#[inline]
 pub(crate) fn provide_unnamed<T: Send + Sync + 'static>(
     scope: &ScopeHandle,
     value: T,
 ) -> Result<(), ResolveError> {
-    let refused = match scope.open_cells() {
-        Some(cells) => cells.put_again(value),
-        None => Err(value),
-    };
-    refused.or_else(|value| {
+    let Some((cells, mut claim)) = claim_plain(scope, TypeId::of::<T>()) else {
         std::hint::cold_path();
-        provide(scope, None, value)
-    })
+        return provide(scope, None, value);
+    };
+    claim.put(cells, value);
+    claim::end_in(cells, claim);
+    Ok(())
+}
+
+#[inline(always)]
+fn claim_plain(scope: &ScopeHandle, id: TypeId) -> Option<(ScopeCells<'_>, Claim)> {
+    let cells = scope.open_cells()?;
+    let slot = cells.slot(id).filter(|&slot| cells.table().step(slot).is_plain_input())?;
+    Some((cells, Lead::new(cells.into()).claim(cells, slot)?))
 }
 
 #[inline(never)]
@@ -66,117 +73,117 @@ pub(crate) fn provide<T: Send + Sync + 'static>(
     name: Option<&str>,
     value: T,
 ) -> Result<(), ResolveError> {
-    let (cells, slot, packer) = match input(scope, Shape::of::<T>(), name) {
+    let (cells, slot) = match input(scope, Shape::of::<T>(), name) {
         Ok(found) => found,
         Err(error) => return error.refusing(value),
     };
-    if let Some(plan) = packer {
-        let node = Offered::of::<T>().pack(plan, slot, Fresh::brief(value));
-        return put(vacant(Guard::lock(cells), slot), slot, node, Tenure::Own);
+    if !cells.table().step(slot).is_plain_input() {
+        let node = Offered::of::<T>().pack(Site::from(cells).plan(), slot, Fresh::new(value));
+        return put(cells, vacancy(cells, slot, false), node, Provenance::Provided);
     }
-    match vacant(Guard::lock(cells), slot) {
-        Ok(mut guard) => guard.put(slot, value),
-        Err(error) => return error.refusing(value),
+    match vacancy(cells, slot, false) {
+        Ok(mut claim) => {
+            claim.put(cells, value);
+            claim::end_in(cells, claim);
+            Ok(())
+        }
+        Err(error) => error.refusing(value),
     }
-    Ok(())
 }
 
-/// Where an input goes. The plan comes too if the value must be packed first.
-#[inline(always)]
 fn input<'a>(
     scope: &'a ScopeHandle,
     shape: &Shape,
     name: Option<&str>,
-) -> Result<(ScopeCells<'a>, SlotId, Option<&'a Plan>), ResolveError> {
-    let closed = || ResolveError::closed(&shape.key(name));
-    let cells = scope.cells().ok_or_else(closed)?;
-    let is_plain = |&slot: &SlotId| cells.index().table().step(slot).is_plain_input();
-    if let Some(slot) = cells.index().slot(shape.id()).filter(|_| name.is_none()).filter(is_plain) {
-        return Ok((cells, slot, None));
-    }
-    let plan = Site::of(scope).ok_or_else(closed)?.plan();
-    let slot = declared_input(plan, shape, name)?;
-    Ok((cells, slot, (!is_plain(&slot)).then_some(plan)))
-}
-
-fn declared_input(plan: &Plan, shape: &Shape, name: Option<&str>) -> Result<SlotId, ResolveError> {
+) -> Result<(ScopeCells<'a>, SlotId), ResolveError> {
+    let cells = scope.open_cells().ok_or_else(|| ResolveError::closed(&shape.key(name)))?;
+    let plan = Site::from(cells).plan();
     let is_input = |&slot: &SlotId| plan.slot(slot).entry.role == Role::Input;
-    receiver(plan, shape, name).filter(is_input).ok_or_else(|| {
+    let slot = receiver(plan, shape, name).filter(is_input).ok_or_else(|| {
         let rest =
             "is not an input, so it cannot be provided. Declare it with `services.input::<T>()`";
         ResolveError::about(Kind::UndeclaredInput, &shape.key(name), rest)
-    })
+    })?;
+    Ok((cells, slot))
 }
 
-#[inline(always)]
 fn put(
-    vacancy: Result<Locked<'_>, ResolveError>,
-    slot: SlotId,
+    cells: ScopeCells<'_>,
+    vacancy: Result<Claim, ResolveError>,
     node: Node,
-    tenure: Tenure,
+    provenance: Provenance,
 ) -> Result<(), ResolveError> {
     match vacancy {
-        Ok(mut guard) => guard.put_node(slot, node, tenure),
-        Err(error) => return error.refusing(node),
+        Ok(mut claim) => {
+            claim.put_node(cells, node, provenance);
+            claim::end_in(cells, claim);
+            Ok(())
+        }
+        Err(error) => error.refusing(node),
     }
-    Ok(())
 }
 
-/// Gives the lock back if the scope is open, and has at most an inherited value for the input.
-#[inline(always)]
-fn vacant<'a>(mut guard: Locked<'a>, slot: SlotId) -> Result<Locked<'a>, ResolveError> {
-    let tenure = guard.peek_if_open(slot).map(|node| node.tenure());
-    let is_own = tenure.is_some_and(|tenure| tenure != Tenure::Lent);
-    if guard.is_open() && !is_own {
-        if tenure.is_some() {
+/// A claim on the slot's cell, if that is empty or has only an inherited input.
+fn vacancy(cells: ScopeCells<'_>, slot: SlotId, is_override: bool) -> Result<Claim, ResolveError> {
+    let site = Site::from(cells);
+    let is_input = site.plan().slot(slot).entry.role == Role::Input;
+    loop {
+        let held = cells.peek(slot);
+        let claim = match held {
+            _ if !site.is_open() => return Err(errors::closed(site.plan(), slot)),
+            Some(node) if !(is_input && node.is_inherited()) => {
+                return Err(already_set(site, slot));
+            }
+            None if !is_override => cells.claim(slot),
             // A trait object may still show the inherited value, and a program would not look.
-            (guard.has_overrides, guard.ledger.is_watched) = (true, true);
+            _ => cells.claim_to_replace(slot, held.is_some()),
+        };
+        match claim {
+            Some(claim) if claim.has_cell() => return Ok(claim),
+            refused => refused.into_iter().for_each(|claim| claim::end_in(cells, claim)),
         }
-        return Ok(guard);
+        match site.is_open() {
+            true if held.is_some() || !is_input => return Err(already_set(site, slot)),
+            // Someone else is providing it, or is inheriting a value that this one would replace.
+            true if cells.peek(slot).is_none() => wait::block_on(site, (slot, slot))?,
+            _ => {}
+        }
     }
-    Err(refusal(guard.unlock(), slot, is_own))
 }
 
 #[cold]
-fn refusal(scope: ScopeCells<'_>, slot: SlotId, is_set: bool) -> ResolveError {
-    let plan = scope.context().plan();
+fn already_set(site: Site<'_>, slot: SlotId) -> ResolveError {
     let rest = "is already set in this scope. Set it once, before its first use, or open a child scope for another value";
-    match is_set {
-        true => ResolveError::about(Kind::AlreadyProvided, plan.slot(slot).key(), rest),
-        false => errors::closed(plan, slot),
-    }
+    ResolveError::about(Kind::AlreadyProvided, site.plan().slot(slot).key(), rest)
 }
 
 pub(crate) fn override_with(site: Site<'_>, slot: SlotId, value: Node) -> Result<(), ResolveError> {
-    put(overridable(site, slot), slot, value, Tenure::Override)
-}
-
-fn overridable(site: Site<'_>, slot: SlotId) -> Result<Locked<'_>, ResolveError> {
-    let plan = site.plan();
-    let scoped = site.scope.filter(|_| plan.slot(slot).storage == Storage::Scoped);
-    let Some(cells) = scoped else {
+    let Some(cells) = site.scope.filter(|_| site.plan().slot(slot).storage == Storage::Scoped)
+    else {
         let rest =
             "is not scoped, so one scope cannot override it. Register a mock with `replacing`";
-        return Err(errors::unsupported(plan, slot, rest));
+        return errors::unsupported(site.plan(), slot, rest).refusing(value);
     };
-    let mut guard = vacant(Guard::lock(cells), slot)?;
+    let claim = vacancy(cells, slot, true).and_then(|claim| match has_been_cast(cells, slot) {
+        true => {
+            claim::end_in(cells, claim);
+            Err(already_set(site, slot))
+        }
+        false => Ok(claim),
+    });
+    put(cells, claim, value, Provenance::Override)
+}
+
+/// A trait object that was cast on its wire has left no mark in its own cell.
+fn has_been_cast(cells: ScopeCells<'_>, slot: SlotId) -> bool {
+    let (plan, lead) = (Site::from(cells).plan(), cells.state().meet().lead());
     let is_built = |id: SlotId| {
-        guard.is_claimed(id) || cells.peek(id).is_some_and(|node| node.tenure().is_own())
+        lead == Some(id) || cells.is_claimed(id) || cells.peek(id).is_some_and(|node| node.is_own())
     };
-    // A trait object that was cast on its wire has left no mark in its own cell.
-    let has_cast = |id: SlotId| {
+    let casts = |id: SlotId| {
         let mut edges = plan.wires(id).iter().filter_map(Wire::edge);
         edges.any(|edge| edge.slot == slot && edge.fetch == Fetch::Cast)
     };
-    let is_inherited = plan.slot(slot).entry.role != Role::Input && guard.is_filled(slot);
     let mut dependents = plan.dependents.of(slot).iter().filter(|(_, how)| how.is_eager());
-    if is_inherited
-        || guard.is_claimed(slot)
-        || dependents.any(|&(id, _)| is_built(id) && has_cast(id))
-    {
-        drop(guard);
-        return Err(refusal(cells, slot, true));
-    }
-    (guard.has_overrides, guard.ledger.is_watched) = (true, true);
-    Ok(guard)
+    dependents.any(|&(id, _)| plan.slot(id).storage == Storage::Scoped && casts(id) && is_built(id))
 }

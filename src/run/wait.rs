@@ -1,97 +1,110 @@
 //! Waiting for a claim that someone else holds, and polling its job meanwhile.
 
-use super::pause::Assist;
-use super::{claim, cycles};
+use super::cycles::{self, Doubted, Listed};
+use super::pause::{Place, job_of};
+use crate::arena::{Claimant, Counted, Wake};
 use crate::error::ResolveError;
 use crate::key::SlotId;
-use crate::state::{self, Job, Ledger, Owner, ScopeHandle, Singletons, Site};
-use crate::sync::{Condvar, Mutex};
-use std::sync::Arc;
-use std::task::{Poll, Wake, Waker};
+use crate::state::{self, Enlisted, Ledger, ScopeCells, Site};
+use crate::sync::Sleeper;
+use std::task::{Poll, Waker};
 
-/// Polls every paused job of a closing scope, or else of the container, since their callers may
-/// have stopped. `waker` is woken when any of them is, or ends.
-pub(crate) fn assist_all(owner: &Owner, scope: Option<&ScopeHandle>, waker: &Waker) {
-    let Some(signal) = owner.with_ledger(Ledger::signal) else { return };
-    let wakes = signal.enlist(waker);
-    let list = |ledger: &mut Ledger| -> Vec<_> {
-        ledger.await_job(None);
-        ledger.paused.iter().map(|(ticket, _)| ticket).collect()
-    };
-    for ticket in owner.with_ledger(list).unwrap_or_default() {
-        let take = |ledger: &mut Ledger| {
-            ledger.paused.contains(ticket).then(|| Assist::new(ledger, ticket, wakes))
-        };
-        let Some(assist) = owner.with_ledger(take).flatten() else { continue };
-        let singletons =
-            assist.job.as_ref().and_then(|job| Some(job.pin()?.site().singletons.clone()));
-        match scope.and_then(Site::even_if_closing).or(singletons.as_ref().map(Singletons::site)) {
-            Some(site) => assist.poll(site, &signal),
-            None => assist.first.wake(),
-        }
-    }
+/// All that a caller leaves behind while it waits. It lasts until its next poll.
+#[derive(Default)]
+pub(super) struct Waiting {
+    pub(super) enlisted: Option<Enlisted>,
+    pub(super) listed: Listed,
+    /// What became of the last wait.
+    pub(super) doubted: Doubted,
 }
 
-/// Waits for someone else's claim on `slot`, unless that would close a cycle of waits. With no
-/// waker this blocks: the slot is then not async, so a running thread holds the claim.
-#[cold]
-pub(super) fn wait_for(
-    site: Site<'_>,
-    (asked, slot): (SlotId, SlotId),
-    waker: Option<&Waker>,
-    listed: &mut Option<cycles::Listed>,
-) -> Poll<Result<(), ResolveError>> {
-    let signal = site.with_ledger(Ledger::signal);
-    let Some(waker) = waker else {
-        let sleeper = Arc::new(Sleeper(Mutex::new(false), Condvar::new()));
-        signal.enlist(&Waker::from(sleeper.clone()));
-        if claim::is_busy(site, slot) {
-            let _listed = cycles::list(site, asked, slot)?;
-            state::wake_pending(true);
-            sleeper.sleep();
-        }
-        return Poll::Ready(Ok(()));
-    };
-    let wakes = signal.enlist(waker);
-    if !claim::is_busy(site, slot) {
-        return Poll::Ready(Ok(()));
-    }
-    *listed = cycles::list(site, asked, slot)?;
-    // Each version may have a cell of its own for the slot.
-    let is_awaited = |job: &Job| {
-        job.slot == slot
-            && job.pin().is_none_or(|pin| pin.site().cell_owner(slot) == site.cell_owner(slot))
-    };
-    let assist = site.with_ledger(|ledger| {
-        let found = ledger.paused.iter().find(|(_, it)| it.job().is_some_and(is_awaited));
-        let Some((ticket, _)) = found else {
-            ledger.await_job(Some(slot));
-            return None;
-        };
-        Some(Assist::new(ledger, ticket, wakes))
-    });
-    if let Some(assist) = assist {
-        // If this ends the job, the end of its claim wakes `waker`.
-        assist.poll(site, &signal)
-    }
-    state::wake_pending(false);
-    Poll::Pending
-}
-
-struct Sleeper(Mutex<bool>, Condvar);
-
-impl Sleeper {
-    fn sleep(&self) {
-        let mut is_woken = self.0.lock();
-        while !*is_woken {
-            is_woken = self.1.wait(is_woken).unwrap_or_else(|poison| poison.into_inner());
-        }
+impl Waiting {
+    pub(super) fn lapse(&mut self) {
+        (self.enlisted, self.doubted) = (None, self.listed.lapse());
     }
 }
 
 impl Wake for Sleeper {
-    fn wake(self: Arc<Self>) {
-        *self.0.lock() = true;
-        self.1.notify_one();
+    fn wake(&self) {
+        self.rouse();
     }
+}
+
+/// Who has the claim on `slot`. Its end will wake whoever has enlisted before this call.
+fn claimant(site: Site<'_>, slot: SlotId) -> Option<Claimant> {
+    let Some(cells) = site.scope else {
+        site.ledger().state.meet();
+        return site
+            .singletons
+            .cell(slot)
+            .filter(|cell| cell.is_claimed())
+            .map(|_| Claimant::Guest);
+    };
+    cells.await_claim(slot)
+}
+
+/// Blocks until someone else's claim on `slot` has ended, unless that would close a cycle of waits.
+/// The slot is not async, so it is a running thread that holds the claim.
+#[cold]
+pub(super) fn block_on(
+    site: Site<'_>,
+    (asked, slot): (SlotId, SlotId),
+) -> Result<(), ResolveError> {
+    let sleeper = Counted::new(Sleeper::new());
+    let _enlisted = Enlisted::new(site.watch(slot), &sleeper.clone().into_waker());
+    if claimant(site, slot).is_some() {
+        let _listed = cycles::wait_for_slot(site, (asked, slot), None, Doubted::default())?;
+        state::wake_pending(true);
+        sleeper.sleep();
+    }
+    Ok(())
+}
+
+/// Like [`block_on`], for a caller that can be woken. When it is ready, look at the slot again.
+#[cold]
+pub(super) fn wait_for(
+    site: Site<'_>,
+    (asked, slot): (SlotId, SlotId),
+    waker: &Waker,
+    waiting: &mut Waiting,
+) -> Poll<Result<(), ResolveError>> {
+    let enlisted = Enlisted::new(site.watch(slot), waker);
+    let Some(claimant) = claimant(site, slot) else { return Poll::Ready(Ok(())) };
+    let listed = cycles::wait_for_slot(site, (asked, slot), Some(waker), waiting.doubted)?;
+    let watch = enlisted.watch();
+    if site.plan().slot(slot).is_async {
+        Place { site, of_guest: (claimant == Claimant::Guest).then_some(watch) }
+            .assist(slot, watch, false);
+    }
+    if site.peek(slot).is_some() {
+        return Poll::Ready(Ok(()));
+    }
+    (waiting.enlisted, waiting.listed) = (Some(enlisted), listed);
+    state::wake_pending(false);
+    Poll::Pending
+}
+
+/// Polls the paused jobs of a closing scope, or else of the container, since their callers may have
+/// stopped. For as long as the result is kept, `waker` is woken when any of them is, or ends.
+pub(crate) fn assist_all(
+    ledger: Ledger<'_>,
+    scope: Option<ScopeCells<'_>>,
+    waker: &Waker,
+) -> Vec<Enlisted> {
+    let mut waits = vec![ledger.enlist(waker)];
+    let scope = scope.map(Site::from);
+    if let Some((site, slot)) = scope.zip(ledger.state.load().lead()) {
+        let enlisted = Enlisted::new(site.watch(slot), waker);
+        Place { site, of_guest: None }.assist(slot, enlisted.watch(), false);
+        waits.push(enlisted);
+    }
+    for watch in Vec::from_iter(ledger.books().jobs.iter()).iter().rev() {
+        waits.push(Enlisted::new(Counted::clone(watch), waker));
+        let Some(mut held) = watch.berth.take() else { continue };
+        let job = job_of(&mut held);
+        let (slot, singletons) = (job.slot, job.pin().map(|pin| pin.singletons().clone()));
+        let site = scope.or(singletons.as_ref().map(|it| it.site())).expect("a scope or a pin");
+        Place { site, of_guest: Some(watch) }.poll_shared(held, slot, watch, false);
+    }
+    waits
 }

@@ -1,17 +1,16 @@
 //! Ways back to where a parameter was injected, which keep nothing open: a `ScopeFactory`, and what a
 //! `Lazy` or a `Factory` holds.
 
-use super::root::Root;
-use super::scope::{ScopeHandle, ScopeLink};
-use super::singletons::{SingletonCell, Site};
+use super::closing::ledger_of;
+use super::ledger::Kept;
+use super::owners::{Root, ScopeBorrow, ScopeLink, SingletonCell, VersionPin};
+use super::site::Site;
 use super::stop::StopSignal;
-use super::version::VersionPin;
-use crate::arena::{Guard, Node};
+use crate::arena::{Counted, Node};
 use crate::error::contain;
 use crate::key::{How, SlotId};
 use crate::param::{Count, Need};
 use crate::plan::Storage;
-use crate::sync::Mutex;
 use std::any::TypeId;
 use std::sync::{Arc, Weak};
 
@@ -19,8 +18,9 @@ use std::sync::{Arc, Weak};
 pub struct Deferred {
     link: Link,
     pub(crate) slot: SlotId,
-    /// Only for a `Lazy` of a transient. Other lifetimes are kept by their own cells.
-    kept: Option<Arc<Kept>>,
+    /// Only for a `Lazy` of a transient, since other lifetimes are kept by their own cells. In a
+    /// scope it is listed, so that the close can let go of the transient.
+    kept: Option<Counted<Arc<Kept>>>,
 }
 
 /// A [parameter](crate::Param) that lets a singleton open scopes. It does not keep the container open.
@@ -59,9 +59,9 @@ enum Link {
     Root(Weak<Root>, Option<(u32, Weak<SingletonCell>)>),
 }
 
-/// A [`Site`] that owns what it refers to.
+/// A [`Site`] that owns what it refers to. It keeps neither a scope nor the container open.
 pub(crate) enum Origin {
-    Scope(ScopeHandle),
+    Scope(ScopeBorrow),
     Root(VersionPin),
 }
 
@@ -69,7 +69,7 @@ impl Origin {
     #[inline]
     pub(crate) fn site(&self) -> Site<'_> {
         match self {
-            Self::Scope(scope) => Site::even_if_closing(scope).expect("a scope that was open"),
+            Self::Scope(scope) => Site::even_if_closing(scope),
             Self::Root(pin) => pin.site(),
         }
     }
@@ -80,22 +80,23 @@ impl Deferred {
     #[inline]
     pub(crate) fn new(site: Site<'_>, holder: Option<SlotId>, slot: SlotId, how: How) -> Self {
         let (singletons, plan) = (site.singletons, site.plan());
-        let link = site
-            .scope
-            .map(|scope| Link::Scope(ScopeLink::new(scope.share_block())))
-            .unwrap_or_else(|| {
-                let position = match holder.map(|holder| plan.slot(holder).storage) {
-                    Some(Storage::Versioned(position)) => Some(position),
-                    // A transient belongs to the version of the singleton that had it made.
-                    _ => singletons.holder,
-                };
-                let cell = position.zip(singletons.version.as_ref()).map(|(position, version)| {
-                    (position, Arc::downgrade(&version.cells[position as usize]))
-                });
-                Link::Root(Arc::downgrade(singletons.root()), cell)
+        let link = site.scope.map(|scope| Link::Scope(scope.link())).unwrap_or_else(|| {
+            let position = match holder.map(|holder| plan.slot(holder).storage) {
+                Some(Storage::Versioned(position)) => Some(position),
+                // A transient belongs to the version of the singleton that had it made.
+                _ => singletons.holder,
+            };
+            let cell = position.zip(singletons.version.as_ref()).map(|(position, version)| {
+                (position, Arc::downgrade(&version.cells[position as usize]))
             });
+            Link::Root(Arc::downgrade(singletons.root()), cell)
+        });
         let keeps = how == How::Lazy && plan.slot(slot).storage == Storage::Transient;
-        Self { link, slot, kept: keeps.then(Arc::default) }
+        let kept = keeps.then(|| match site.scope {
+            Some(_) => site.ledger().books().kept.push(Arc::default()),
+            None => Counted::new(Arc::default()),
+        });
+        Self { link, slot, kept }
     }
 
     /// `None` after a close.
@@ -116,43 +117,31 @@ impl Deferred {
     /// The transient that has been made already.
     #[inline]
     pub(crate) fn known(&self) -> Option<Node> {
-        self.kept.as_ref()?.0.lock().0.clone()
+        self.kept.as_ref()?.iter().last().map(|first| Node::clone(&first))
     }
 
     /// Returns the transient that every user of this `Lazy` receives: `made`, if it is the first.
     #[inline]
     pub(crate) fn keep(&self, site: Site<'_>, made: Node) -> Node {
         let Some(kept) = &self.kept else { return made };
-        if let Some(scope) = site.scope {
-            let mut guard = Guard::lock(scope);
-            if !guard.is_open() {
-                drop(guard);
-                return self.known().unwrap_or(made);
-            }
-            guard.ledger.is_watched = true;
-            let list = &mut guard.kept;
-            if list.len() == list.capacity() {
-                list.retain(|kept| kept.strong_count() > 0);
-                list.reserve(list.len());
-            }
-            list.push(Arc::downgrade(kept));
+        let ours = kept.push(made.clone());
+        let first = kept.iter().last().filter(|first| !std::ptr::eq(&**first, &*ours));
+        // A scope's close may have looked before the push.
+        if first.is_some() || site.scope.is_some() && !site.is_open() {
+            kept.remove(ours);
         }
-        let first = match &mut *kept.0.lock() {
-            (_, true) => return made,
-            (first, false) => first.get_or_insert_with(|| made.clone()).clone(),
-        };
+        let Some(first) = first.map(|first| Node::clone(&first)) else { return made };
         // The loser of a race. A panic from here would leak `first`.
         contain(|| drop(made));
         first
     }
 }
 
-/// The transient that a `Lazy` has made, and whether its scope has closed.
-#[derive(Default)]
-pub(crate) struct Kept(Mutex<(Option<Node>, bool)>);
-
-impl Kept {
-    pub(crate) fn sever(&self) -> Option<Node> {
-        std::mem::replace(&mut *self.0.lock(), (None, true)).0
+impl Drop for Deferred {
+    #[inline]
+    fn drop(&mut self) {
+        if let (Link::Scope(scope), Some(kept)) = (&self.link, self.kept.take()) {
+            ledger_of(scope).books().kept.remove(kept);
+        }
     }
 }

@@ -1,209 +1,222 @@
-//! The bookkeeping of anything that closes: who builds, who waits, and how far the close is.
+//! The books of anything that closes: its children, its waiters, and a close that is parked.
 //!
-//! A ledger sits behind its owner's lock, which is never held while user code runs.
+//! Most scopes never need them, so they are made at their first use, and the state word says so.
+//!
+//! No lock guards them. Wherever two threads must not miss each other, each writes first, and then
+//! goes through one word that both modify: the state, a `List` or a `Slot`.
 
-use super::frame::Frame;
-use super::job::Job;
-use super::paused::Paused;
-use super::root::Root;
-use super::scope::ScopeLink;
-use super::signal::{KeptWaker, Signal};
+use super::wakers::KeptWaker;
+use super::watch::{Enlisted, Watch, Watches};
+use crate::arena::{Counted, Link, List, Node, Once, Slot, State, Tenant};
+use crate::error::CloseFailure;
 use crate::key::SlotId;
-use crate::sync::Mutex;
-use slab::Slab;
-use std::mem::{replace, take};
+use std::any::Any;
+use std::ptr;
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Instant;
 
-/// An idle block keeps a list of children that has never been longer than this.
-const MAX_POOLED_CHILDREN: usize = 64;
-/// A list of children that has grown past this gives its memory back once it is empty.
-const MAX_IDLE_CHILDREN: usize = 4096;
+/// A close that nobody is working on. What it is made of is for `close` to know.
+pub(crate) type Parked = Box<dyn Any + Send + Sync>;
 
-#[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) enum Phase {
-    #[default]
-    Open,
-    Closing,
-    Closed,
+/// The transient that a `Lazy` has made. Racing callers each add theirs, and the oldest counts.
+pub(super) type Kept = List<Node>;
+
+/// Word for whoever is closing, or will be.
+pub(crate) enum Mail {
+    Deadline(Instant),
+    /// A child that this close has imposed on has failed, under someone else's hands.
+    ChildFailed(Vec<CloseFailure>),
 }
 
-#[derive(Default)]
-pub(crate) struct Ledger {
-    pub(crate) phase: Phase,
-    /// Something out of the ordinary has happened here: a waiter, an override, a swap, or a close
-    /// that met an obstacle. Until then, building and closing need look at nothing else.
-    pub(crate) is_watched: bool,
-    /// How many callers are running constructors. A close waits for them.
-    pub(crate) claims: usize,
-    /// The async ones among those, by ticket.
-    pub(crate) paused: Slab<Paused>,
-    /// The slots for which a waiter has found no job to poll. `None` stands for all.
-    awaited: Vec<Option<SlotId>>,
-    /// What must close first, each with its birth number.
-    children: Slab<(u64, Owner)>,
-    births: u64,
-    /// A child that this close has imposed on has failed, whoever was running its finalizers.
-    pub(crate) has_failed_child: bool,
-    /// A close that nobody is working on. Anyone may take it over.
-    pub(crate) parked: Option<Box<Frame>>,
-    /// Set by the close of a parent, or of the container.
-    pub(crate) deadline: Option<Instant>,
-    /// Woken if that deadline changes.
-    pub(crate) closer: KeptWaker,
-    signal: Option<Arc<Signal>>,
+pub(crate) struct Books<S: Tenant, J> {
+    /// For those who wait for the close, and for a close that waits for its obstacles.
+    watch: Once<Watch<J>>,
+    watches: Watches<J>,
+    /// Where the jobs of guests lie, so that a close can poll them.
+    pub(crate) jobs: List<Counted<Watch<J>>>,
+    pub(super) children: List<Link<S>>,
+    /// The close lets go of these, as they may complete a cycle.
+    pub(super) kept: List<Arc<Kept>>,
+    /// A close that goes on when its last obstacle ends.
+    blocked: Slot<Parked>,
+    /// One that waits for someone who can await its finalizer.
+    deferred: Slot<Parked>,
+    mail: List<Slot<Mail>>,
 }
 
-impl Ledger {
-    pub(crate) fn closing() -> Self {
-        Self { phase: Phase::Closing, ..Self::default() }
+impl<S: Tenant, J> Default for Books<S, J> {
+    fn default() -> Self {
+        let (watch, watches, jobs, children, kept, blocked, deferred, mail) = Default::default();
+        Self { watch, watches, jobs, children, kept, blocked, deferred, mail }
+    }
+}
+
+/// The part of a ledger that its owner keeps beside its state word.
+pub(crate) struct Records<S: Tenant, J> {
+    /// A close that awaits a finalizer. It is woken if its deadline changes.
+    closer: Slot<KeptWaker>,
+    books: Once<Books<S, J>>,
+}
+
+impl<S: Tenant, J> Default for Records<S, J> {
+    #[inline]
+    fn default() -> Self {
+        Self { closer: Slot::default(), books: Once::default() }
+    }
+}
+
+impl<S: Tenant, J> Records<S, J> {
+    #[inline]
+    pub(super) fn has_books(&self) -> bool {
+        self.books.get().is_some()
+    }
+}
+
+pub(crate) struct Ledger<'a, S: Tenant, J> {
+    pub(crate) state: &'a State,
+    pub(super) records: &'a Records<S, J>,
+}
+
+impl<S: Tenant, J> Clone for Ledger<'_, S, J> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S: Tenant, J> Copy for Ledger<'_, S, J> {}
+
+/// Why a close is parked.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Why {
+    Blocked,
+    Deferred,
+}
+
+impl<'a, S: Tenant, J> Ledger<'a, S, J> {
+    /// Tells this from all other ledgers that exist.
+    #[inline]
+    pub(crate) fn address(self) -> usize {
+        ptr::from_ref(self.state).addr()
+    }
+
+    /// Only certain after a change of the state that has followed their making.
+    #[inline]
+    pub(crate) fn existing_books(self) -> Option<&'a Books<S, J>> {
+        self.records.books.get()
+    }
+
+    pub(crate) fn books(self) -> &'a Books<S, J> {
+        let books = self.records.books.get_or_init(Books::default);
+        self.state.note_books();
+        books
+    }
+
+    pub(super) fn watch_of(self, slot: SlotId) -> &'a Counted<Watch<J>> {
+        self.books().watches.get_or_add(slot)
+    }
+
+    pub(super) fn existing_watch_of(self, slot: SlotId) -> Option<&'a Counted<Watch<J>>> {
+        self.existing_books()?.watches.get(slot)
+    }
+
+    /// Has `waker` woken when the close loses its last obstacle, is parked, or finishes.
+    pub(crate) fn enlist(self, waker: &Waker) -> Enlisted<J> {
+        let enlisted = Enlisted::new(self.books().watch.share_or_init(Watch::default), waker);
+        self.state.meet();
+        enlisted
+    }
+
+    /// Those whom [`enlist`](Self::enlist) has added, if it ever has.
+    pub(crate) fn watch(self) -> Option<Counted<Watch<J>>> {
+        self.existing_books()?.watch.share()
     }
 
     /// Whether a close has to wait before it can finalize anything.
-    #[inline]
-    pub(crate) fn has_obstacles(&self) -> bool {
-        self.claims > 0 || !self.children.is_empty()
-    }
-
-    pub(crate) fn signal(&mut self) -> Arc<Signal> {
-        self.is_watched = true;
-        self.signal.get_or_insert_default().clone()
-    }
-
-    /// The signal, if anyone has ever waited here.
-    #[inline]
-    pub(crate) fn waiting(&self) -> Option<Arc<Signal>> {
-        self.signal.clone()
-    }
-
-    /// Has the signal notified when a job for `slot`, or for any, is next added.
-    pub(crate) fn await_job(&mut self, slot: Option<SlotId>) {
-        if !self.awaited.contains(&slot) {
-            self.awaited.push(slot);
-        }
-    }
-
-    /// Returns the ticket to the job, and the signal if a waiter has looked for it.
-    #[inline(always)]
-    pub(crate) fn add_paused(
-        &mut self,
-        job: Job,
-        first: KeptWaker,
-    ) -> (usize, Option<Arc<Signal>>) {
-        let slot = job.slot;
-        let ticket = self.paused.insert(Paused::Alone(job, first));
-        if self.awaited.iter().all(|awaited| awaited.is_some_and(|other| other != slot)) {
-            return (ticket, None);
-        }
-        self.awaited.clear();
-        (ticket, self.waiting())
-    }
-
-    /// Removes a paused job that nobody but its first caller waits for.
-    #[inline(always)]
-    pub(crate) fn take_if_alone(&mut self, ticket: usize) -> Option<(Job, KeptWaker)> {
-        let is_alone = matches!(self.paused[ticket], Paused::Alone(..));
-        match is_alone.then(|| self.paused.try_remove(ticket))?? {
-            Paused::Alone(job, waker) => Some((job, waker)),
-            Paused::Shared(_) => None,
-        }
-    }
-
-    #[inline]
-    pub(super) fn add_child(&mut self, child: Owner) -> usize {
-        self.births += 1;
-        // So that the list goes when the scope does.
-        self.is_watched |= self.children.len() >= MAX_POOLED_CHILDREN;
-        self.children.insert((self.births, child))
-    }
-
-    #[inline]
-    pub(crate) fn remove_child(&mut self, entry: usize) -> Owner {
-        let (_, child) = self.children.remove(entry);
-        if self.children.is_empty() && self.children.capacity() > MAX_IDLE_CHILDREN {
-            self.children = Slab::new();
-        }
-        child
+    pub(crate) fn has_obstacles(self) -> bool {
+        self.state.meet().has_claims()
+            || self.existing_books().is_some_and(|it| !it.children.is_empty())
     }
 
     /// Oldest first.
-    pub(crate) fn children(&self) -> Vec<Owner> {
-        let mut children: Vec<_> = self.children.iter().map(|(_, child)| child).collect();
-        children.sort_unstable_by_key(|(birth, _)| *birth);
-        children.into_iter().map(|(_, child)| child.clone()).collect()
+    pub(super) fn children(self) -> Vec<Link<S>> {
+        let members = self.existing_books().into_iter().flat_map(|books| books.children.iter());
+        let mut children = Vec::from_iter(members.map(|child| Link::clone(&child)));
+        children.reverse();
+        children
     }
 
-    /// Who must hear of a change that was just made. `owner` is this ledger's.
-    #[inline]
-    pub(crate) fn wakeups(&self, owner: impl FnOnce() -> Owner) -> Wakeups {
-        let can_resume = self.parked.is_some() && !self.has_obstacles();
-        Wakeups { signal: self.waiting(), unblocked: can_resume.then(owner) }
+    /// The transients that the scope's `Lazy`s have made.
+    pub(crate) fn take_kept(self) -> Vec<Node> {
+        let mut nodes = Vec::new();
+        for kept in self.existing_books().into_iter().flat_map(|books| books.kept.iter()) {
+            for node in kept.iter() {
+                nodes.push(Node::clone(&node));
+                kept.remove(node);
+            }
+        }
+        nodes.reverse();
+        nodes
     }
 
-    /// Has `closer` woken if the deadline changes. Returns the waker that this replaces, and that.
-    #[inline(always)]
-    pub(crate) fn listen(&mut self, closer: KeptWaker) -> (KeptWaker, Option<Instant>) {
-        (replace(&mut self.closer, closer), self.deadline)
+    pub(crate) fn park(self, close: Parked, why: Why) {
+        self.books().parking(why).put(Counted::new(close));
+        self.state.meet();
+    }
+
+    /// Call this after a change of the state, or [`has_obstacles`](Self::has_obstacles).
+    pub(crate) fn unpark(self, why: Why) -> Option<Parked> {
+        self.existing_books()?.parking(why).take()?.into_last()
+    }
+
+    /// Only a hint.
+    pub(crate) fn is_parked(self) -> bool {
+        self.existing_books().is_some_and(|it| !it.blocked.is_empty() || !it.deferred.is_empty())
+    }
+
+    pub(crate) fn post(self, mail: Mail) {
+        let envelope = Slot::default();
+        envelope.put(Counted::new(mail));
+        self.books().mail.add(Counted::new(envelope));
     }
 
     /// Makes `deadline` this close's, if it is the earliest.
-    pub(crate) fn tighten(&mut self, deadline: Option<Instant>) -> Option<KeptWaker> {
-        let earliest = self.deadline.into_iter().chain(deadline).min();
-        self.is_watched = true;
-        (replace(&mut self.deadline, earliest) != earliest).then(|| take(&mut self.closer))
-    }
-}
-
-/// What to do once a ledger's lock is released.
-#[must_use]
-pub(crate) struct Wakeups {
-    pub(crate) signal: Option<Arc<Signal>>,
-    /// A parked close that has nothing left to wait for.
-    pub(crate) unblocked: Option<Owner>,
-}
-
-impl Wakeups {
-    pub(crate) fn deliver(self, root: &Root) {
-        if let Some(signal) = self.signal {
-            signal.notify();
+    pub(crate) fn tighten(self, deadline: Option<Instant>) {
+        if let Some(deadline) = deadline.filter(|_| !self.state.load().is_finished()) {
+            self.post(Mail::Deadline(deadline));
+            self.records.closer.take().inspect(|closer| closer.wake());
         }
-        if let Some(owner) = self.unblocked {
-            (root.closers.resume)(owner);
+    }
+
+    /// Has `closer` woken if a deadline is posted. Look at the mail only after this.
+    #[inline]
+    pub(crate) fn listen(self, closer: &Waker) {
+        self.records.closer.put(Counted::new(KeptWaker::of(closer)));
+    }
+
+    #[inline]
+    pub(crate) fn stop_listening(self) {
+        if !self.records.closer.is_empty() {
+            self.records.closer.take();
         }
     }
 }
 
-/// The three things that close, seen from outside.
-#[derive(Clone)]
-pub(crate) enum Owner {
-    Scope(ScopeLink),
-    /// A version that has lost its last user.
-    Drain(Arc<Mutex<Ledger>>),
-    Root(Arc<Root>),
-}
-
-impl Owner {
-    /// `None` once the close has finished.
-    pub(crate) fn with_ledger<R>(&self, work: impl FnOnce(&mut Ledger) -> R) -> Option<R> {
-        let unless_closed =
-            |ledger: &mut Ledger| (ledger.phase != Phase::Closed).then(|| work(ledger));
-        match self {
-            Self::Scope(scope) => unless_closed(&mut scope.lock()?.ledger),
-            Self::Drain(ledger) => unless_closed(&mut ledger.lock()),
-            Self::Root(root) => unless_closed(&mut root.books.lock().ledger),
-        }
+impl<S: Tenant, J> Books<S, J> {
+    fn parking(&self, why: Why) -> &Slot<Parked> {
+        if why == Why::Blocked { &self.blocked } else { &self.deferred }
     }
 
-    /// See [`Ledger::listen`].
-    pub(crate) fn listen(&self, mut closer: KeptWaker) -> (KeptWaker, Option<Instant>) {
-        self.with_ledger(|ledger| ledger.listen(take(&mut closer))).unwrap_or((closer, None))
-    }
-
-    /// Has `waker` woken by the next change to the ledger. Look at the ledger only after this.
-    pub(crate) fn watch(&self, waker: &Waker) {
-        if let Some(signal) = self.with_ledger(Ledger::signal) {
-            signal.enlist(waker);
-        }
+    /// Oldest first.
+    #[cold]
+    pub(crate) fn take_mail(&self) -> Vec<Mail> {
+        let open = |envelope: Counted<Slot<Mail>>| {
+            let mail = envelope.take();
+            self.mail.remove(envelope);
+            mail?.into_last()
+        };
+        let mut mail = Vec::from_iter(self.mail.iter().filter_map(open));
+        mail.reverse();
+        mail
     }
 }

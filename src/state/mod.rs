@@ -1,36 +1,47 @@
 //! What changes while a program runs: the container's root, its versions, and each scope.
 //!
-//! This module holds the data and its bookkeeping. `run` and `close` do the work.
+//! This module holds the data and its bookkeeping. `run` and `close` do the work. The files are
+//! listed in the order that they build on each other.
 
-mod deferred;
-mod frame;
-mod job;
-mod ledger;
-mod paused;
-mod pool;
-mod registry;
-mod root;
-mod scope;
-mod signal;
-mod singletons;
+pub(crate) mod trail;
+mod wakers;
+
 mod stop;
-mod version;
+mod watch;
+
+mod ledger;
 mod work;
 
+mod owners;
+
+mod closing;
+mod job;
+mod singletons;
+
+mod version;
+
+mod pool;
+mod root;
+mod site;
+mod swap;
+
+mod deferred;
+mod scope;
+
+pub(crate) use closing::{Wakeups, ledger_of};
 pub use deferred::ScopeFactory;
 pub(crate) use deferred::{Deferred, recognize_supplied};
-pub(crate) use frame::{Awaiting, Frame, Instances, Progress, SingletonStack};
-pub(crate) use job::{Job, Lists, Scratch};
-pub(crate) use ledger::{Ledger, Owner, Phase, Wakeups};
-pub(crate) use paused::{JobOutcome, Paused};
-pub(crate) use pool::{open_scope, open_spare};
-pub(crate) use root::{Closers, Root};
-pub(crate) use scope::{
-    Inherited, ScopeCells, ScopeHandle, ScopeLink, child, closed_scope, inherited, outermost,
-    recycle,
+pub(crate) use ledger::{Mail, Why};
+pub(crate) use owners::{
+    Claim, Closers, Closing, Drain, Enlisted, Job, JobOutcome, Ledger, Making, Owner, Paused,
+    Resumable, Root, ScopeBorrow, ScopeCells, ScopeHandle, ScopeState, Scratch, SingletonCell,
+    Singletons, Stage, VersionPin, Watch,
 };
-pub(crate) use signal::{KeptWaker, Signal, wake_all, wake_pending};
-pub(crate) use singletons::{SingletonCell, Singletons, Site};
+pub(crate) use pool::{open_spare, put as pool};
+pub(crate) use scope::{Inherited, child, inherited, leave_parent, let_go, open_scope, outermost};
+pub(crate) use site::Site;
 pub use stop::StopSignal;
-pub(crate) use version::{Commit, VersionPin};
+pub(crate) use swap::Commit;
+pub(crate) use version::BlockUse;
+pub(crate) use wakers::{KeptWaker, wake_pending};
 pub(crate) use work::Work;

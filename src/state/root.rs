@@ -1,68 +1,13 @@
-//! What the clones of a container share.
+//! The container's start, and the steps of its end that concern its versions and their scopes.
 
-use super::ledger::{Ledger, Owner, Phase};
-use super::pool::Queue;
-use super::scope::{ScopeHandle, SharedBlock};
-use super::singletons::{Singletons, Store};
+use super::owners::{Closers, Owner, Root, ScopeLink, SingletonCell, Singletons, Store, Version};
 use super::stop::StopSignal;
-use super::version::{Version, Versions};
-use crate::arena::{Index, Node, dropping_at_once};
-use crate::error::CloseFailure;
+use crate::arena::{Gate, Index, List, Node};
 use crate::hooks::Hooks;
-use crate::plan::Plan;
-use crate::sync::{ArcSwapOption, AtomicBool, Mutex, Ordering, OrderingWeak};
-use crossbeam::utils::CachePadded;
-use std::collections::BTreeMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use crate::plan::{Plan, Storage};
+use crate::sync::{ArcSwapOption, AtomicBool, AtomicU64, Ordering, OrderingArc};
+use std::mem;
 use std::sync::{Arc, OnceLock};
-
-/// How earlier stages start a close, which is a later one.
-pub(crate) struct Closers {
-    /// For a scope that has lost its last handle.
-    pub(crate) abandon: fn(ScopeHandle),
-    /// For a parked close that has lost its last obstacle.
-    pub(crate) resume: fn(Owner),
-}
-
-pub(crate) struct Root {
-    pub(crate) plan: Plan,
-    pub(crate) hooks: Hooks,
-    pub(crate) closers: Closers,
-    pub(crate) stop: StopSignal,
-    /// Weak, so that the close can drop each singleton right after its finalizer.
-    store: OnceLock<OrderingWeak<Store>>,
-    /// `None` once the container closes.
-    pub(super) current: ArcSwapOption<Version>,
-    pub(super) pool: Queue,
-    is_open: AtomicBool,
-    /// No `Container` is left, so nobody can call `close_async` any more.
-    is_unowned: AtomicBool,
-    // Padded, so that writing these does not take the fields above from other cores.
-    pub(crate) books: CachePadded<Mutex<Books>>,
-}
-
-#[derive(Default)]
-pub(crate) struct Books {
-    pub(crate) ledger: Ledger,
-    /// Every singleton that has yet to be finalized, by serial number.
-    pub(crate) instances: BTreeMap<u64, Node>,
-    last_serial: u64,
-    /// The blocks of the current version, idle or not, by id.
-    pub(super) blocks: BTreeMap<u64, SharedBlock>,
-    pub(super) refuses_new_scopes: bool,
-    pub(crate) versions: Versions,
-    /// `Container::run` has begun.
-    pub(crate) has_run: bool,
-}
-
-impl Books {
-    /// Returns the instance's serial number. Later instances get higher ones.
-    pub(super) fn list(&mut self, instance: Node) -> u64 {
-        self.last_serial += 1;
-        self.instances.insert(self.last_serial, instance);
-        self.last_serial
-    }
-}
 
 impl Root {
     pub(crate) fn start(
@@ -78,45 +23,47 @@ impl Root {
                 false => value.into_node(id),
             }));
         }
+        let (stable, versioned) = plan.singletons;
         let root = Arc::new_cyclic(|root| {
-            let mut books = Books::default();
-            let version = books.versions.first(root.clone(), plan.singletons.1);
+            let (versions, cells) = (List::new(), (0..versioned).map(|_| Arc::default()).collect());
+            let (records, drains, swaps, depot) = Default::default();
             Self {
                 stop: StopSignal::new(),
                 store: OnceLock::new(),
-                current: ArcSwapOption::new(Some(version)),
-                pool: Queue::default(),
-                is_open: AtomicBool::new(true),
+                current: ArcSwapOption::new(Some(Version::add(&versions, root.clone(), cells))),
+                refuses_new_scopes: AtomicBool::new(false),
                 is_unowned: AtomicBool::new(false),
-                books: CachePadded::new(Mutex::new(books)),
+                gate: Gate::open(),
+                last_serial: AtomicU64::new(0),
                 plan,
                 hooks,
                 closers,
+                records,
+                versions,
+                drains,
+                swaps,
+                depot,
             }
         });
-        let (singletons, store) = Singletons::new(root, index);
-        let root = singletons.root();
-        root.store.get_or_init(|| store);
+        let cells = (0..stable).map(|_| SingletonCell::default()).collect();
+        let store = OrderingArc::new(Store { index: Some(index), cells, root });
+        store.root.store.get_or_init(|| OrderingArc::downgrade(&store));
+        let singletons = Singletons::of(store);
         if !values.is_empty() {
-            let version = (root.plan.singletons.1 > 0).then(|| root.current.load_full()).flatten();
-            let (first, mut books) = (singletons.at(version, None), root.books.lock());
-            values.into_iter().for_each(|value| first.keep(&mut books, value));
+            let version = (versioned > 0).then(|| singletons.root().current.load_full()).flatten();
+            let first = singletons.at(version, None);
+            values.into_iter().for_each(|value| first.keep(value));
         }
         singletons
     }
 
-    #[inline]
-    pub(crate) fn is_open(&self) -> bool {
-        self.is_open.load(Ordering::Relaxed)
-    }
-
-    /// `None` once the close has begun.
-    pub(crate) fn singletons(&self) -> Option<Singletons> {
-        self.is_open().then(|| self.store.get()?.upgrade())?.map(Singletons::of)
+    /// True only the first time.
+    pub(crate) fn begin_run(&self) -> bool {
+        !mem::replace(&mut self.swaps.lock().has_run, true)
     }
 
     pub(crate) fn is_unowned(&self) -> bool {
-        // Whoever sets this then locks each ledger, and whoever asks has just parked in one.
+        // Whoever sets this then changes each ledger's state, as whoever asks has just done.
         self.is_unowned.load(Ordering::Relaxed)
     }
 
@@ -124,34 +71,62 @@ impl Root {
         self.is_unowned.store(true, Ordering::Relaxed);
     }
 
-    /// Begins the close. False if it has begun already.
+    pub(crate) fn open_scopes(&self) -> usize {
+        let count = |version: &Version| version.blocks.iter().filter(|it| it.is_open()).count();
+        self.versions.iter().map(|version| count(&version)).sum()
+    }
+
+    /// Admits no more scopes but children. Returns those that have yet to finish closing, oldest first.
+    pub(crate) fn stop_admitting(self: &Arc<Self>) -> Vec<ScopeLink> {
+        // Under the lock, so that a later swap's version is published after this.
+        let swaps = self.swaps.lock();
+        self.refuses_new_scopes.store(true, Ordering::Relaxed);
+        drop(swaps);
+        let versions = Vec::from_iter(self.versions.iter());
+        versions.iter().rev().flat_map(|version| version.retire(self)).collect()
+    }
+}
+
+impl Owner {
+    /// What must close first, oldest first. For the container that is every scope, children too.
+    pub(crate) fn children(&self) -> Vec<Self> {
+        let Self::Root(root) = self else {
+            return self.ledger().children().into_iter().map(Self::Scope).collect();
+        };
+        let mut children = Vec::from_iter(root.drains.iter().map(Self::Drain));
+        children.reverse();
+        children.extend(root.stop_admitting().into_iter().map(Self::Scope));
+        children
+    }
+}
+
+impl Singletons {
+    /// Begins the container's close. False if it has begun already.
     pub(crate) fn begin_close(&self) -> bool {
-        let singletons = self.singletons();
-        let mut books = self.books.lock();
-        if books.ledger.phase != Phase::Open {
+        let root = self.root();
+        let swaps = root.swaps.lock();
+        if !root.gate.seal() {
             return false;
         }
-        (books.ledger.phase, books.ledger.is_watched) = (Phase::Closing, true);
-        self.is_open.store(false, Ordering::Relaxed);
-        if let Some(singletons) = &singletons {
-            books.instances.values().for_each(|node| singletons.index().hide(node.as_ref()));
-        }
-        let current = self.current.swap(None);
-        let evicted = books.stop_admitting(current.as_deref());
-        let versions = books.versions.close();
-        drop(books);
-        drop((evicted, versions, current));
+        let slots =
+            (0..).zip(&root.plan.slots).filter(|(_, it)| matches!(it.storage, Storage::Stable(_)));
+        slots.for_each(|(slot, _)| self.index().hide(slot));
+        let current = root.current.swap(None);
+        swaps.signal_handles();
+        drop((swaps, current));
         true
     }
 
-    /// Drops what may be the last shares of finalized instances, from the back.
-    pub(crate) fn release(&self, nodes: Vec<Node>) {
-        let release = |node: Node| {
-            let key = self.plan.slot(node.as_ref().slot()).key();
-            let panic = catch_unwind(AssertUnwindSafe(|| drop(node))).err()?;
-            Some(CloseFailure::panicked(key, "`Drop`", panic))
-        };
-        let failures = dropping_at_once(|| nodes.into_iter().rev().filter_map(release).collect());
-        self.hooks.report_failures(failures);
+    /// Every singleton that has yet to be finalized, oldest first, for a close with no obstacle left.
+    pub(crate) fn into_due(self) -> Vec<Node> {
+        let versions = Vec::from_iter(self.root().versions.iter());
+        let versioned = versions.iter().flat_map(|version| &version.cells).map(|cell| &**cell);
+        let cells = self.store.cells.iter().chain(versioned);
+        let mut due = Vec::from_iter(cells.filter_map(|cell| cell.serial().zip(cell.node.get())));
+        due.sort_unstable_by_key(|&(serial, _)| serial);
+        due.dedup_by_key(|&mut (serial, _)| serial);
+        let due = due.into_iter().map(|(_, node)| node.share()).collect();
+        versions.iter().for_each(|version| version.unlist(self.root()));
+        due
     }
 }

@@ -1,205 +1,153 @@
-//! What a scope keeps under its block's lock, its links to its family, and the end of its life.
+//! A scope's life: opening it, its place in its family, and what is left when it has closed.
 
-use super::deferred::Kept;
-use super::frame::{Frame, Instances};
-use super::ledger::{Ledger, Owner, Phase};
+use super::closing::{Wakeups, ledger_of};
+use super::owners::{
+    Closing, Home, Owner, Root, ScopeBorrow, ScopeCells, ScopeHandle, ScopeLink, ScopeState,
+    Singletons,
+};
 use super::pool;
-use super::root::Root;
-use super::singletons::Singletons;
-use crate::arena::{self, Block, Cells, Guard, Node, Tenant};
-use crate::ending::Outcome;
+use super::version::BlockUse;
+use crate::arena::{Counted, Node, Remains, Shelf, Sole, Tenant};
 use crate::error::{CloseFailure, contain};
 use crate::key::SlotId;
-use crate::sync::OrderingArc;
-use std::mem;
+use crate::sync::Ordering;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::Weak;
-
-pub(crate) type ScopeHandle = arena::Handle<ScopeState>;
-pub(crate) type ScopeCells<'a> = Cells<'a, ScopeState>;
-pub(super) type SharedBlock = OrderingArc<Block<ScopeState>>;
-
-#[derive(Default)]
-pub(crate) struct ScopeState {
-    pub(crate) ledger: Ledger,
-    /// What the first close asked for.
-    pub(crate) outcome: Option<Outcome>,
-    /// With this scope's entry among the children there.
-    pub(crate) parent: Option<(ScopeLink, usize)>,
-    /// The block will not be used again, because its version or its container is on its way out.
-    is_stale: bool,
-    /// Its entry among the root's children, if it went stale before it had closed.
-    pub(crate) listed: Option<usize>,
-    /// Some cell holds what no program would have put there.
-    pub(crate) has_overrides: bool,
-    /// The transients that `Lazy`s keep. The close lets go of them, as they may complete a cycle.
-    pub(crate) kept: Vec<Weak<Kept>>,
-    /// What the block's last close worked in, for the next.
-    pub(crate) frame: Option<Box<Frame>>,
-}
-
-impl ScopeState {
-    pub(super) fn stale(listed: Option<usize>) -> Self {
-        let mut state = Self::default();
-        state.mark_stale(listed);
-        state
-    }
-
-    #[inline(always)]
-    pub(crate) fn take_frame(&mut self) -> Box<Frame> {
-        #[cold]
-        fn first() -> Box<Frame> {
-            Frame::new(Instances::None, Outcome::Abandoned.into())
-        }
-        self.frame.take().unwrap_or_else(first)
-    }
-
-    /// Takes back what [`take_frame`](Self::take_frame) gave, so there is none to drop.
-    #[inline(always)]
-    pub(crate) fn end_close(&mut self, frame: Box<Frame>) {
-        self.ledger.phase = Phase::Closed;
-        mem::forget(self.frame.replace(frame));
-    }
-
-    pub(super) fn mark_stale(&mut self, listed: Option<usize>) {
-        (self.is_stale, self.ledger.is_watched, self.listed) = (true, true, listed);
-    }
-}
+use std::sync::{Arc, Weak};
 
 impl Tenant for ScopeState {
     type Owner = Weak<Root>;
-    type Context = Singletons;
+    type Context = Home;
 
-    #[inline(always)]
-    fn is_watched(&self) -> bool {
-        self.ledger.is_watched
+    fn abandon(handle: ScopeHandle) {
+        (handle.context().expect("an open scope has a home").singletons.root().closers.abandon)(
+            handle,
+        );
     }
 
-    fn last_handle(handle: ScopeHandle) {
-        match handle.context() {
-            Some(singletons) if handle.is_open() => (singletons.root().closers.abandon)(handle),
-            _ => recycle(Guard::lock(handle)),
-        }
-    }
-}
-
-pub(crate) fn closed_scope(root: Weak<Root>) -> ScopeHandle {
-    ScopeHandle::new(root, None, ScopeState::stale(None))
-}
-
-/// Gives up a handle of a closed scope. The last one drops what is left, and pools the block.
-#[inline(always)]
-pub(crate) fn recycle(mut guard: Guard<ScopeHandle>) {
-    if !guard.ledger.is_watched && guard.is_sole() && guard.is_empty() {
-        guard.ledger.phase = Phase::Open;
-        return pool::put(guard.into_idle(|_| ()).0);
-    }
-    recycle_with_care(guard);
-}
-
-#[inline(never)]
-fn recycle_with_care(mut guard: Guard<ScopeHandle>) {
-    if !guard.is_sole() {
-        return drop(guard);
-    }
-    if !guard.is_empty() {
-        // Finalized instances that other handles were still able to borrow.
-        let mut stack = guard.into_stack();
-        let mut failures = Vec::new();
-        let root = stack.with(|mut top, singletons| {
-            while let Some(mut slot) = top.newest().map(|node| node.slot()) {
-                if let Err(panic) =
-                    catch_unwind(AssertUnwindSafe(|| top.pop_until_due(true, &mut slot)))
-                {
-                    let key = singletons.plan().slot(slot).key();
-                    failures.push(CloseFailure::panicked(key, "`Drop`", panic));
-                }
+    /// Drops the finalized instances that others were still able to borrow.
+    fn release(sole: Sole<Self>) {
+        let mut scope = Closing::new(sole.into());
+        scope.start();
+        let ((mut instances, home), mut failures) = (scope.instances(), Vec::new());
+        while let Some(mut slot) = instances.newest().map(|node| node.slot()) {
+            let pop = AssertUnwindSafe(|| instances.pop_until_due(true, &mut slot));
+            if let Err(panic) = catch_unwind(pop) {
+                failures.push(CloseFailure::panicked(
+                    home.singletons.plan().slot(slot).key(),
+                    "`Drop`",
+                    panic,
+                ));
             }
-            singletons.root()
-        });
-        root.hooks.report_failures(failures);
-        guard = stack.into_guard();
-    }
-    let (block, (contents, old)) = guard.into_idle(|idle| {
-        let contents = idle.is_stale.then(|| idle.evict());
-        idle.ledger.phase = Phase::Open;
-        let old = idle.ledger.is_watched.then(|| {
-            let frame = idle.frame.take();
-            mem::replace(&mut **idle, ScopeState { frame, ..ScopeState::default() })
-        });
-        (contents, old)
-    });
-    // A forgotten future leaves its job or its outcome in the ledger.
-    contain(|| drop(old));
-    if contents.is_none() {
-        pool::put(block);
+        }
+        home.singletons.root().hooks.report_failures(failures);
+        let_go(scope);
     }
 }
 
-/// A way to one scope, as opposed to the other users of its block. It does not keep it open.
-#[derive(Clone)]
-pub(crate) struct ScopeLink {
-    block: SharedBlock,
-    epoch: u64,
+/// Gives up a scope that has finished. If nothing else borrows it, its block is pooled or freed.
+pub(crate) fn let_go(scope: Closing) {
+    match scope.let_go() {
+        Remains::Idle(mut idle) => {
+            if idle.tenant_mut().records.has_books() {
+                let state = std::mem::take(idle.tenant_mut());
+                contain(|| drop(state));
+            }
+            pool::put(idle);
+        }
+        Remains::Retired(home, true) => BlockUse::end_with(home),
+        Remains::Retired(_, false) | Remains::Borrowed => {}
+    }
 }
 
-impl ScopeLink {
-    #[inline]
-    pub(crate) fn new((block, epoch): (SharedBlock, u64)) -> Self {
-        Self { block, epoch }
-    }
+/// Opens a scope on the current version, when the thread's newest idle block will not do. It is
+/// closed if the container admits no more.
+#[inline(never)]
+pub(crate) fn open_scope(singletons: &Singletons, address: &Weak<Root>) -> ScopeHandle {
+    let opened =
+        pool::open_any(singletons.root(), address, None).or_else(|| open_new(singletons, None));
+    opened.unwrap_or_else(|| ScopeHandle::closed(address.clone()))
+}
 
-    #[inline]
-    pub(crate) fn to(scope: &ScopeHandle) -> Self {
-        Self::new(scope.share_block())
+/// Makes a block: for a child on the version of `singletons`, and otherwise on the current one.
+#[cold]
+fn open_new(singletons: &Singletons, parent: Option<&ScopeLink>) -> Option<ScopeHandle> {
+    let root = singletons.root();
+    let is_admitted =
+        || root.is_open() && (parent.is_some() || !root.refuses_new_scopes.load(Ordering::Relaxed));
+    let pin = match &singletons.version {
+        _ if !is_admitted() => None,
+        Some(version) => singletons.pin_version(version, None),
+        None => singletons.pin_current(),
+    };
+    let singletons = pin.filter(|_| root.enter())?.into_use();
+    let version = singletons.version.clone().expect("it was pinned");
+    let shelf = version.shelf.share_or_init(|| Shelf::new(singletons.index().clone()));
+    let home = Home { singletons, listing: Default::default() };
+    let (scope, listed) = ScopeHandle::new(Arc::downgrade(root), (shelf, home), parent.cloned());
+    let block = scope.context().expect("it is open").listing.share_or_init(|| listed);
+    version.blocks.add(block.clone());
+    // A swap or a stop may have gone over the blocks just before that.
+    if version.is_retired.load(Ordering::Relaxed) {
+        version.mark_stale(root, block);
     }
-
-    /// `None` once the scope has lost its last handle.
-    #[inline]
-    pub(crate) fn lock(&self) -> Option<Guard<&SharedBlock>> {
-        Some(Guard::lock(&self.block)).filter(|guard| guard.epoch() == self.epoch)
-    }
-
-    /// A handle, unless the close has begun.
-    #[inline]
-    pub(crate) fn upgrade(&self) -> Option<ScopeHandle> {
-        self.lock()?.upgrade()
-    }
-
-    pub(crate) fn is_open(&self) -> bool {
-        self.lock().is_some_and(|guard| guard.is_open())
-    }
+    is_admitted().then_some(scope)
 }
 
 /// A scope on the same version that closes before `parent`. Closed, if that is.
 pub(crate) fn child(parent: &ScopeHandle) -> ScopeHandle {
-    let Some(singletons) = parent.context().filter(|_| parent.is_open()) else {
-        return closed_scope(parent.owner().clone());
+    let opened = parent.open_cells().and_then(|cells| open_beside(cells, parent));
+    let seated = opened.filter(|child| {
+        let (listed, seat) = Counted::pair(ScopeLink::clone(child));
+        child.tenant().seat.put(seat);
+        let children = &ledger_of(parent).books().children;
+        children.add(listed);
+        // Either close may have begun meanwhile, and have looked too early.
+        let is_open = parent.is_open() && child.is_open();
+        if !is_open {
+            std::hint::cold_path();
+            child.tenant().seat.take();
+            let own = children.iter().filter(|other| std::ptr::eq(other.state(), child.state()));
+            Vec::from_iter(own).into_iter().for_each(|seat| _ = children.remove(seat));
+            let root = parent.context().expect("it was open").singletons.root();
+            Wakeups::after_obstacle(ledger_of(parent), || Owner::Scope(ScopeLink::clone(parent)))
+                .deliver(root);
+        }
+        is_open
+    });
+    seated.unwrap_or_else(|| ScopeHandle::closed(parent.owner().clone()))
+}
+
+#[inline]
+fn open_beside(cells: ScopeCells<'_>, parent: &ScopeLink) -> Option<ScopeHandle> {
+    let (singletons, address) = (&cells.context().singletons, parent.owner());
+    let pooled = || {
+        let any = || pool::open_any(singletons.root(), address, Some(parent));
+        pool::open_spare(address, Some(parent)).or_else(any)
     };
-    // Two locks are only ever held from child to ancestor.
-    let mut child = pool::open_beside(parent, singletons);
-    let mut above = Guard::lock(&**parent);
-    if !above.is_open() || !child.is_open() {
-        drop((above, child));
-        return closed_scope(parent.owner().clone());
+    let is_beside = |scope: &ScopeHandle| {
+        scope.context().is_some_and(|it| it.singletons.is_same_version(singletons))
+    };
+    let pooled = (!cells.state().load().is_stale()).then(pooled).flatten().filter(is_beside);
+    pooled.or_else(|| open_new(singletons, Some(parent)))
+}
+
+/// Takes a scope that has finished off its parent's children.
+#[inline]
+pub(crate) fn leave_parent(child: &ScopeLink, parent: &ScopeLink) -> Wakeups {
+    let ledger = ledger_of(parent);
+    match child.tenant().seat.take().is_some_and(|seat| ledger.books().children.remove(seat)) {
+        true => Wakeups::after_obstacle(ledger, || Owner::Scope(parent.clone())),
+        false => Wakeups::default(),
     }
-    let entry = above.ledger.add_child(Owner::Scope(ScopeLink::to(child.handle())));
-    drop(above);
-    child.parent = Some((ScopeLink::to(parent), entry));
-    child.unlock()
 }
 
 /// The ancestor that has no parent. `None` if any on the way has begun to close.
-pub(crate) fn outermost(scope: ScopeCells<'_>) -> Option<ScopeHandle> {
-    let mut link = ScopeLink::new(scope.share_block());
-    loop {
-        let mut guard = link.lock().filter(Guard::is_open)?;
-        let Some(parent) = guard.parent.as_ref().map(|(parent, _)| parent.clone()) else {
-            return guard.upgrade();
-        };
-        drop(guard);
-        link = parent;
+pub(crate) fn outermost(scope: ScopeCells<'_>) -> Option<ScopeBorrow> {
+    let mut ancestor = scope.parent().filter(|_| scope.state().is_open())?.upgrade()?;
+    while let Some(parent) = ancestor.parent() {
+        ancestor = parent.upgrade()?;
     }
+    Some(ancestor)
 }
 
 pub(crate) enum Inherited {
@@ -210,25 +158,15 @@ pub(crate) enum Inherited {
 }
 
 /// The instance of the nearest ancestor that has one.
-#[inline(always)]
-pub(crate) fn inherited(scope: &Guard<ScopeCells<'_>>, slot: SlotId) -> Inherited {
-    let Some((parent, _)) = &scope.parent else {
-        // A scope that has closed no longer knows whether it had a parent.
-        return if scope.is_open() { Inherited::Absent } else { Inherited::Closed };
-    };
-    let mut further: Option<ScopeLink> = None;
-    loop {
-        let Some(ancestor) = further.as_ref().unwrap_or(parent).lock().filter(Guard::is_open)
-        else {
-            return Inherited::Closed;
-        };
-        if let Some(node) = ancestor.peek_if_open(slot) {
-            return Inherited::Found(node.share());
+#[inline]
+pub(crate) fn inherited(scope: ScopeCells<'_>, slot: SlotId) -> Inherited {
+    let mut nearer: Option<ScopeBorrow> = None;
+    while let Some(parent) = nearer.as_ref().map_or(scope.parent(), |nearer| nearer.parent()) {
+        let Some(ancestor) = parent.upgrade() else { return Inherited::Closed };
+        if let Some(node) = ancestor.cells().and_then(|cells| cells.peek(slot)) {
+            return Inherited::Found(node.original().share());
         }
-        let Some(next) = ancestor.parent.as_ref().map(|(link, _)| link.clone()) else {
-            return Inherited::Absent;
-        };
-        drop(ancestor);
-        further = Some(next);
+        nearer = Some(ancestor);
     }
+    if scope.state().is_open() { Inherited::Absent } else { Inherited::Closed }
 }

@@ -1,64 +1,55 @@
-//! Where singletons are kept, and where a resolve takes place.
+//! Where singletons are kept. Every transition of a singleton's cell is here.
 
-use super::ledger::{Ledger, Owner};
-use super::root::{Books, Root};
-use super::scope::{ScopeCells, ScopeHandle, ScopeLink};
-use super::version::Version;
-use crate::arena::{Guard, Index, Node, NodeRef, OnceNode, Table};
+use super::owners::{Root, SingletonCell, Singletons, Store, Version};
+use crate::arena::{Index, Node, NodeRef};
+use crate::error::CloseFailure;
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
-use crate::sync::{OrderingArc, OrderingWeak};
-use std::ptr;
+use crate::sync::{AtomicBool, Ordering, OrderingArc};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
-
-/// The atomics here are written only under the root's lock.
-#[derive(Default)]
-pub(crate) struct SingletonCell {
-    pub(super) node: OnceNode,
-    is_claimed: AtomicBool,
-    /// The instance's place in the root's books, or zero.
-    serial: AtomicU64,
-    /// How many versions hold this cell and have not drained.
-    holders: AtomicUsize,
-    /// Swapped in, so it depends on nothing, whatever the slot's constructor takes.
-    pub(super) is_given: bool,
-}
 
 impl SingletonCell {
     pub(crate) fn given(value: Node) -> Arc<Self> {
-        let cell = Self { is_given: true, ..Self::default() };
-        cell.node.set(value);
-        Arc::new(cell)
+        let is_taken = AtomicBool::new(true);
+        Arc::new(Self { node: value.into(), is_taken, is_given: true, ..Self::default() })
     }
 
-    /// Returns what it was.
-    pub(crate) fn set_claimed(&self, _: &mut Books, is_claimed: bool) -> bool {
-        let was_claimed = self.is_claimed();
-        self.is_claimed.store(is_claimed, Relaxed);
-        was_claimed
+    /// False if someone else is making the instance, or has made it.
+    pub(crate) fn claim(&self) -> bool {
+        // Pairs with `unclaim`: one attempt at a constructor ends before the next begins.
+        self.is_taken.compare_exchange(false, true, Ordering::Acquire, Ordering::Relaxed).is_ok()
+    }
+
+    /// For the holder of the claim. It does nothing if the instance has been made.
+    pub(crate) fn unclaim(&self) {
+        if self.node.get().is_none() {
+            self.is_taken.store(false, Ordering::Release);
+        }
     }
 
     pub(crate) fn is_claimed(&self) -> bool {
-        self.is_claimed.load(Relaxed)
+        self.is_taken.load(Ordering::Relaxed) && self.node.get().is_none()
     }
 
+    /// `None` until it has an instance.
     pub(super) fn serial(&self) -> Option<u64> {
-        Some(self.serial.load(Relaxed)).filter(|&serial| serial != 0)
+        self.node.get().map(|_| self.serial.load(Ordering::Relaxed)).filter(|&serial| serial != 0)
     }
 
-    pub(super) fn list(&self, books: &mut Books, instance: Node) {
-        self.serial.store(books.list(instance), Relaxed);
+    pub(super) fn number(&self, root: &Root) {
+        self.serial.store(root.last_serial.fetch_add(1, Ordering::Relaxed) + 1, Ordering::Relaxed);
     }
 
     pub(super) fn hold(&self) {
-        self.holders.fetch_add(1, Relaxed);
+        self.holders.fetch_add(1, Ordering::Relaxed);
     }
 
     /// Returns the instance to finalize, if that was the last version to hold it.
-    pub(crate) fn let_go(&self, books: &mut Books) -> Option<Node> {
-        let is_last = self.holders.fetch_sub(1, Relaxed) == 1;
-        books.instances.remove(&self.serial().filter(|_| is_last)?)
+    pub(crate) fn let_go(&self) -> Option<Node> {
+        // Pairs with itself: what another version has finalized first is done with this instance.
+        let is_last = self.holders.fetch_sub(1, Ordering::AcqRel) == 1;
+        is_last.then(|| self.node.get())?.map(NodeRef::share)
     }
 
     /// The cell's share of its instance, unless another version still has the cell.
@@ -75,12 +66,26 @@ impl SingletonCell {
     }
 }
 
-/// The singletons that no swap affects. Whoever can borrow one holds this.
-pub(super) struct Store {
-    /// Optional only so that it can go first.
-    index: Option<Index>,
-    cells: Vec<SingletonCell>,
-    root: Arc<Root>,
+impl Root {
+    /// Drops what may be the last shares of finalized instances, from the back.
+    pub(crate) fn release(&self, nodes: Vec<Node>) {
+        let release = |node: Node| {
+            let key = self.plan.slot(node.as_ref().slot()).key();
+            let panic = catch_unwind(AssertUnwindSafe(|| node.drop_at_once())).err()?;
+            Some(CloseFailure::panicked(key, "`Drop`", panic))
+        };
+        self.hooks.report_failures(nodes.into_iter().rev().filter_map(release).collect());
+    }
+
+    #[inline]
+    pub(crate) fn is_open(&self) -> bool {
+        self.gate.is_open()
+    }
+
+    /// `None` once the close has begun.
+    pub(crate) fn singletons(&self) -> Option<Singletons> {
+        self.is_open().then(|| self.store.get()?.upgrade())?.map(Singletons::of)
+    }
 }
 
 impl Drop for Store {
@@ -90,24 +95,7 @@ impl Drop for Store {
     }
 }
 
-/// Keeps a container's singletons in memory. It does not keep the container open.
-#[derive(Clone)]
-pub(crate) struct Singletons {
-    /// Outside a scope, set only for what a swap can affect.
-    pub(super) version: Option<Arc<Version>>,
-    store: OrderingArc<Store>,
-    /// The position of the versioned singleton whose `Lazy` or `Factory` is resolving.
-    pub(super) holder: Option<u32>,
-}
-
 impl Singletons {
-    pub(super) fn new(root: Arc<Root>, index: Index) -> (Self, OrderingWeak<Store>) {
-        let cells = (0..root.plan.singletons.0).map(|_| SingletonCell::default()).collect();
-        let store = OrderingArc::new(Store { index: Some(index), cells, root });
-        let weak = OrderingArc::downgrade(&store);
-        (Self::of(store), weak)
-    }
-
     pub(super) fn of(store: OrderingArc<Store>) -> Self {
         Self { version: None, store, holder: None }
     }
@@ -116,12 +104,12 @@ impl Singletons {
         Self { version, store: self.store.clone(), holder }
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn root(&self) -> &Arc<Root> {
         &self.store.root
     }
 
-    #[inline(always)]
+    #[inline]
     pub(crate) fn plan(&self) -> &Plan {
         &self.store.root.plan
     }
@@ -156,103 +144,14 @@ impl Singletons {
         self.cell(slot)?.node.get()
     }
 
-    /// Publishes a new singleton. The close has not yet taken the instances.
-    pub(crate) fn keep(&self, books: &mut Books, node: Node) {
+    /// Publishes a new singleton. The caller has its claim, so the close has not taken the instances.
+    pub(crate) fn keep(&self, node: Node) {
         let slot = node.as_ref().slot();
         let cell = self.cell(slot).expect("a singleton");
-        if !self.plan().slot(slot).sees_swaps && self.root().is_open() {
-            self.index().show(node.as_ref());
-        }
-        cell.list(books, node.clone());
+        cell.number(self.root());
         cell.node.set(node);
-    }
-
-    #[inline]
-    pub(crate) fn site(&self) -> Site<'_> {
-        Site { singletons: self, scope: None }
-    }
-}
-
-/// The container or one of its scopes, so that one engine serves both.
-#[derive(Clone, Copy)]
-pub(crate) struct Site<'a> {
-    pub(crate) singletons: &'a Singletons,
-    pub(crate) scope: Option<ScopeCells<'a>>,
-}
-
-impl<'a> From<ScopeCells<'a>> for Site<'a> {
-    #[inline(always)]
-    fn from(scope: ScopeCells<'a>) -> Self {
-        Self { singletons: scope.context(), scope: Some(scope) }
-    }
-}
-
-impl<'a> Site<'a> {
-    /// `None` once the close has begun.
-    #[inline(always)]
-    pub(crate) fn of(scope: &'a ScopeHandle) -> Option<Self> {
-        scope.open_cells().map(Self::from)
-    }
-
-    #[inline(always)]
-    pub(crate) fn even_if_closing(scope: &'a ScopeHandle) -> Option<Self> {
-        scope.cells().map(Self::from)
-    }
-
-    #[inline(always)]
-    pub(crate) fn plan(self) -> &'a Plan {
-        self.singletons.plan()
-    }
-
-    #[inline(always)]
-    pub(crate) fn index(self) -> &'a Index {
-        self.scope.map_or_else(|| self.singletons.index(), |cells| cells.index())
-    }
-
-    #[inline(always)]
-    pub(crate) fn table(self) -> &'a Table {
-        self.index().table()
-    }
-
-    #[inline(always)]
-    pub(crate) fn is_open(self) -> bool {
-        self.scope.map_or_else(|| self.singletons.root().is_open(), |scope| scope.block().is_open())
-    }
-
-    /// Where the slot is built: a singleton never sees the scope that asked for it.
-    #[inline]
-    pub(crate) fn builder_of(self, slot: SlotId) -> Self {
-        if self.plan().slot(slot).is_singleton() { self.singletons.site() } else { self }
-    }
-
-    /// The slot's instance, if it is built.
-    #[inline]
-    pub(crate) fn peek(self, slot: SlotId) -> Option<NodeRef<'a>> {
-        let own = self.scope.and_then(|scope| scope.peek(slot));
-        own.or_else(|| self.singletons.peek(slot))
-    }
-
-    /// With the slot, this tells its cell from all others. It is zero for a transient.
-    #[inline]
-    pub(crate) fn cell_owner(self, slot: SlotId) -> usize {
-        match (self.plan().slot(slot).storage, self.scope) {
-            (Storage::Scoped, Some(scope)) => scope.address(),
-            _ => self.singletons.cell(slot).map_or(0, |cell| ptr::from_ref(cell).addr()),
-        }
-    }
-
-    #[inline(always)]
-    pub(crate) fn with_ledger<R>(self, work: impl FnOnce(&mut Ledger) -> R) -> R {
-        match self.scope {
-            Some(scope) => work(&mut Guard::lock(scope).ledger),
-            None => work(&mut self.singletons.root().books.lock().ledger),
-        }
-    }
-
-    pub(crate) fn owner(self) -> Owner {
-        match self.scope {
-            Some(scope) => Owner::Scope(ScopeLink::new(scope.share_block())),
-            None => Owner::Root(self.singletons.root().clone()),
+        if let Some(node) = cell.node.get().filter(|_| !self.plan().slot(slot).sees_swaps) {
+            self.index().show(node);
         }
     }
 }

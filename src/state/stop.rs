@@ -1,20 +1,17 @@
-//! The signal to stop. A waker is user code, so none is cloned, woken or dropped under the lock.
+//! The signal to stop.
 
-use super::signal::wake_all;
+use super::wakers::{Waiter, Waiters};
+use crate::arena::Counted;
 use crate::arena::take::{AsValue, Convert, Converted, Note};
-use crate::error::{BoxError, attempt, contain};
+use crate::error::BoxError;
 use crate::function::Sealed;
 use crate::param::{Param, Wrap};
-use crate::sync::{AtomicBool, Mutex, Ordering};
-use slab::Slab;
+use crate::sync::{AtomicBool, Ordering};
 use std::future::poll_fn;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 use std::task::{Poll, Waker};
 use std::{fmt, iter, mem};
-
-/// A list of waiters that has grown past this gives its memory back once it is empty.
-const MAX_IDLE_WAITERS: usize = 1024;
 
 /// A [parameter](Param) that tells long-lived work when to end. Any service can take it.
 ///
@@ -39,9 +36,8 @@ const MAX_IDLE_WAITERS: usize = 1024;
 pub struct StopSignal(Arc<Flag>);
 
 struct Flag {
-    /// Written under the lock of `waiters`, which stays empty from then on.
     is_set: AtomicBool,
-    waiters: Mutex<Slab<Waker>>,
+    waiters: Waiters,
     /// Setting that one counts as setting this one.
     trunk: Option<Arc<Flag>>,
 }
@@ -57,7 +53,7 @@ impl StopSignal {
     }
 
     fn under(trunk: Option<Arc<Flag>>) -> Self {
-        Self(Arc::new(Flag { is_set: AtomicBool::new(false), waiters: Mutex::default(), trunk }))
+        Self(Arc::new(Flag { is_set: AtomicBool::new(false), waiters: Waiters::default(), trunk }))
     }
 
     fn flags(&self) -> impl Iterator<Item = &Arc<Flag>> {
@@ -65,12 +61,9 @@ impl StopSignal {
     }
 
     pub(crate) fn set(&self) {
-        let mut waiters = self.0.waiters.lock();
         // Pairs with `is_set`: whoever sees the signal sees what led to it.
         self.0.is_set.store(true, Ordering::Release);
-        let woken = mem::take(&mut *waiters);
-        drop(waiters);
-        wake_all(woken.into_iter().map(|(_, waker)| waker).collect());
+        self.0.waiters.notify();
     }
 
     /// Whether it is time to stop.
@@ -81,7 +74,7 @@ impl StopSignal {
     /// Ends once the signal is set. It borrows nothing, works on any executor, and may be dropped
     /// at any time.
     pub fn wait(&self) -> impl Future<Output = ()> + Send + Unpin + 'static + use<> {
-        let waiter = |flag: &Arc<Flag>| Waiter { flag: flag.clone(), entry: None };
+        let waiter = |flag: &Arc<Flag>| Place { flag: flag.clone(), waiter: None };
         let (mut own, mut trunk) = (waiter(&self.0), self.0.trunk.as_ref().map(waiter));
         poll_fn(move |cx| {
             let is_set = iter::once(&mut own).chain(&mut trunk).any(|it| it.look(cx.waker()));
@@ -91,38 +84,32 @@ impl StopSignal {
 }
 
 /// A place among the waiters. It is given up on drop, since every connection may take one.
-struct Waiter {
+struct Place {
     flag: Arc<Flag>,
-    entry: Option<usize>,
+    waiter: Option<Counted<Waiter>>,
 }
 
-impl Waiter {
+impl Place {
     /// Whether the flag is set. If not, `waker` is woken when it is.
     fn look(&mut self, waker: &Waker) -> bool {
-        let mut spare = attempt(|| waker.clone());
-        let mut waiters = self.flag.waiters.lock();
-        let is_set = self.flag.is_set.load(Ordering::Relaxed);
-        match (spare.take_if(|_| !is_set), self.entry) {
-            (Some(waker), Some(entry)) => spare = Some(mem::replace(&mut waiters[entry], waker)),
-            (Some(waker), None) => self.entry = Some(waiters.insert(waker)),
-            (None, _) => {}
+        let is_set = |flag: &Flag| flag.is_set.load(Ordering::Acquire);
+        let is_enlisted = self.waiter.as_ref().is_some_and(|waiter| waiter.will_wake(waker));
+        if !is_enlisted && !is_set(&self.flag) {
+            self.replace(Some(self.flag.waiters.enlist(waker)));
         }
-        drop(waiters);
-        contain(|| drop(spare));
-        is_set
+        is_set(&self.flag)
+    }
+
+    fn replace(&mut self, waiter: Option<Counted<Waiter>>) {
+        mem::replace(&mut self.waiter, waiter)
+            .into_iter()
+            .for_each(|old| self.flag.waiters.leave(old));
     }
 }
 
-impl Drop for Waiter {
+impl Drop for Place {
     fn drop(&mut self) {
-        let Some(entry) = self.entry else { return };
-        let mut waiters = self.flag.waiters.lock();
-        let waker = waiters.try_remove(entry);
-        if waiters.is_empty() && waiters.capacity() > MAX_IDLE_WAITERS {
-            *waiters = Slab::new();
-        }
-        drop(waiters);
-        contain(|| drop(waker));
+        self.replace(None);
     }
 }
 

@@ -1,68 +1,123 @@
-//! Versions of the singletons that a swap can replace, from candidate to drained.
+//! The users of a version, and its blocks. Every change of its count of users is here.
 //!
-//! Versions share the cells that a swap did not affect. A version is *used* by being current, by
-//! each stale scope and by each pin. When its last user leaves, it drains.
+//! Versions share the cells that a swap did not affect. When a version's last user leaves, it drains.
+//!
+//! A block becomes a user once, when it is made, so opening and closing its scopes tells nobody.
+//! A swap or a close marks every block stale. Whoever is second, of that mark and the end of the
+//! block's scope, ends the use.
 
-use super::frame::{Frame, Instances, SingletonStack};
-use super::ledger::{Ledger, Owner};
-use super::root::Root;
-use super::singletons::{SingletonCell, Singletons, Site};
-use super::stop::StopSignal;
-use super::work::Work;
-use crate::arena::Node;
-use crate::ending::Outcome;
+use super::closing::Wakeups;
+use super::ledger::Records;
+use super::owners::{
+    Drain, Home, Owner, Resumable, Root, ScopeLink, ScopeState, SingletonCell, Singletons, Version,
+    VersionPin,
+};
+use crate::arena::{Counted, Gate, List, Listed, Marked, Node, Once, Slot};
+use crate::error::contain;
 use crate::key::SlotId;
-use crate::plan::Storage;
-use crate::register::Role;
-use crate::sync::{ArcSwap, AtomicUsize, Map, Mutex, Ordering};
+use crate::sync::{AtomicBool, AtomicUsize, Ordering};
+use std::mem;
 use std::sync::{Arc, Weak};
 
-pub(crate) struct Version {
-    pub(super) cells: Vec<Arc<SingletonCell>>,
-    users: AtomicUsize,
-    number: u64,
-    root: Weak<Root>,
-}
-
 impl Version {
+    /// The new version has one user. Each shared cell is held by a version that is in use.
+    pub(super) fn add(
+        to: &List<Arc<Self>>,
+        root: Weak<Root>,
+        cells: Vec<Arc<SingletonCell>>,
+    ) -> Arc<Self> {
+        cells.iter().for_each(|cell| cell.hold());
+        let (users, is_retired) = (AtomicUsize::new(1), AtomicBool::new(false));
+        let (shelf, blocks, listing) = Default::default();
+        let version = Arc::new(Self { shelf, cells, users, blocks, is_retired, listing, root });
+        let (listed, listing) = Counted::pair(version.clone());
+        version.listing.put(listing);
+        to.add(listed);
+        version
+    }
+
     /// The version is known to have a user already.
     pub(super) fn add_user(&self) {
         self.users.fetch_add(1, Ordering::Relaxed);
     }
 
-    pub(super) fn try_add_user(&self) -> bool {
+    fn try_add_user(&self) -> bool {
         let add = |users: usize| (users > 0).then_some(users + 1);
         self.users.try_update(Ordering::Relaxed, Ordering::Relaxed, add).is_ok()
     }
 
-    /// Returns the version's drain, parked, if that was its last user.
+    /// Returns the version's drain, for the caller to take up, if that was its last user.
     fn remove_user(&self, root: &Arc<Root>) -> Option<Owner> {
         // Pairs with itself: every use of the version precedes its finalizers.
-        if self.users.fetch_sub(1, Ordering::AcqRel) != 1 {
+        if self.users.fetch_sub(1, Ordering::AcqRel) != 1 || !root.is_open() {
             return None;
         }
-        let mut books = root.books.lock();
-        // After a close the books hold no version. The caller has another reference to this one.
-        books.versions.in_use.remove(&self.number)?;
-        // An empty cell goes at once. Held on to, it could be filled after the others are sorted.
-        let (mut cells, empty): (Vec<_>, Vec<_>) =
-            self.cells.iter().cloned().partition(|cell| cell.serial().is_some());
-        empty.iter().for_each(|cell| _ = cell.let_go(&mut books));
-        cells.sort_by_key(|cell| cell.serial());
+        let (gate, records, cells) = (Gate::closing(), Records::default(), Slot::default());
+        // Listed first, so that a close of the container which has to wait for it can find it.
+        let drain = root.drains.push(Drain { root: root.clone(), gate, records, cells });
+        if !root.enter() {
+            Drain::finish(&drain).deliver(root);
+            return None;
+        }
+        self.unlist(root);
+        drain.cells.put(Counted::new(self.cells_to_drain()));
+        Some(Owner::Drain(drain))
+    }
 
-        let ledger = Arc::new(Mutex::new(Ledger::closing()));
-        let drain = Some((ledger.clone(), books.ledger.add_child(Owner::Drain(ledger.clone()))));
-        books.versions.draining += 1;
-        let stack = SingletonStack { root: root.clone(), drain, cells, due: Some(Vec::new()) };
-        let frame = Frame::new(Instances::Singletons(stack.into()), Outcome::Success.into());
-        ledger.lock().parked = Some(frame);
-        Some(Owner::Drain(ledger))
+    /// Oldest first. An empty cell is let go of at once, since another version may fill it later
+    /// with something that needs a cell which the drain has passed. Dependents are looked at first,
+    /// so one that is found filled has its dependencies found so too.
+    fn cells_to_drain(&self) -> Vec<Arc<SingletonCell>> {
+        let is_due = |cell: &&Arc<SingletonCell>| {
+            // The other version may even have filled it and drained, between these two tests.
+            cell.serial().is_some() || cell.let_go().inspect(|_| cell.hold()).is_some()
+        };
+        let mut cells = Vec::from_iter(self.cells.iter().rev().filter(is_due).cloned());
+        cells.sort_by_cached_key(|cell| cell.serial());
+        cells
+    }
+
+    pub(super) fn unlist(&self, root: &Root) {
+        self.listing.take().map(|listing| root.versions.remove(listing));
+    }
+
+    /// Marks every block stale. Returns the scopes that have yet to finish closing, oldest first.
+    pub(super) fn retire(&self, root: &Arc<Root>) -> Vec<ScopeLink> {
+        self.is_retired.store(true, Ordering::Relaxed);
+        let mut scopes =
+            Vec::from_iter(self.blocks.iter().filter_map(|it| self.mark_stale(root, it)));
+        scopes.reverse();
+        scopes
+    }
+
+    pub(super) fn mark_stale(
+        &self,
+        root: &Arc<Root>,
+        block: Counted<Listed<ScopeState>>,
+    ) -> Option<ScopeLink> {
+        match block.mark_stale() {
+            Marked::Scope(scope) => return Some(scope),
+            Marked::Nothing(evicted) => {
+                drop(evicted);
+                self.remove_block(root, block).into_iter().for_each(|it| it.deliver(root));
+            }
+            Marked::Again => {}
+        }
+        None
+    }
+
+    /// The drain comes before leaving the root, so that its close sees either this block or that.
+    fn remove_block(&self, root: &Arc<Root>, block: Counted<Listed<ScopeState>>) -> [Wakeups; 2] {
+        self.blocks.remove(block);
+        let drain = Wakeups { watch: None, resumable: self.remove_user(root).map(Resumable::Any) };
+        [drain, root.leave()]
     }
 }
 
 impl Drop for Version {
     /// Its cells may hold the last shares of finalized instances, whose `Drop` may panic.
     fn drop(&mut self) {
+        contain(|| self.shelf = Once::default());
         let nodes = SingletonCell::into_nodes(self.cells.drain(..).filter_map(Arc::into_inner));
         if let Some(root) = self.root.upgrade() {
             root.release(nodes);
@@ -70,64 +125,39 @@ impl Drop for Version {
     }
 }
 
-/// The root's books on versions.
-#[derive(Default)]
-pub(crate) struct Versions {
-    in_use: Map<u64, Arc<Version>>,
-    last_number: u64,
-    pub(crate) draining: usize,
-    /// Replaced at every swap and at the close. Handles cache this and not the version, so that an
-    /// idle one keeps no other service in memory.
-    beacon: Option<Arc<ArcSwap<()>>>,
-    /// Set by the next swap, for the workers that hold a version.
-    next_swap: Option<StopSignal>,
+/// A stale block's use of its version.
+pub(crate) struct BlockUse {
+    version: Arc<Version>,
+    root: Arc<Root>,
+    block: Counted<Listed<ScopeState>>,
 }
 
-impl Versions {
-    /// The new version has one user. Each shared cell is held by a version that is in use.
-    fn add(&mut self, root: Weak<Root>, cells: Vec<Arc<SingletonCell>>) -> Arc<Version> {
-        cells.iter().for_each(|cell| cell.hold());
-        self.last_number += 1;
-        let (users, number) = (AtomicUsize::new(1), self.last_number);
-        let version = Arc::new(Version { cells, users, number, root });
-        self.in_use.insert(number, version.clone());
-        version
+impl BlockUse {
+    pub(crate) fn of(home: &Home) -> Self {
+        let version = home.singletons.version.clone().expect("a block has a version");
+        let block = home.listing.share().expect("a block is listed");
+        Self { version, root: home.singletons.root().clone(), block }
     }
 
-    pub(super) fn first(&mut self, root: Weak<Root>, cells: u32) -> Arc<Version> {
-        self.add(root, (0..cells).map(|_| Arc::default()).collect())
+    /// Let go of the block's home first, so that the closes which follow find nothing borrowed.
+    pub(crate) fn end(self) -> [Wakeups; 2] {
+        self.version.remove_block(&self.root, self.block)
     }
 
-    fn signal_handles(&self) {
-        if let Some(beacon) = &self.beacon {
-            beacon.swap(Arc::new(()));
-        }
-    }
-
-    /// The close finalizes what these versions hold. Drop the result outside the lock.
-    #[must_use]
-    pub(super) fn close(&mut self) -> Map<u64, Arc<Version>> {
-        self.signal_handles();
-        std::mem::take(&mut self.in_use)
+    /// For a block that the caller has been the first to mark stale.
+    pub(super) fn end_with(home: Home) {
+        let (used, root) = (Self::of(&home), home.singletons.root().clone());
+        drop(home);
+        used.end().into_iter().for_each(|it| it.deliver(&root));
     }
 }
-
-/// The singletons, and a use of their version if they have one.
-pub(crate) struct VersionPin(Singletons);
 
 impl Drop for VersionPin {
     fn drop(&mut self) {
         if let Some(drain) = self.leave() {
-            (self.0.root().closers.resume)(drain);
+            (self.0.root().closers.resume)(Resumable::Any(drain));
         }
     }
-}
-
-pub(crate) enum Commit {
-    Published,
-    /// Another swap has changed something that this one rebuilt.
-    Conflict,
-    Closed,
 }
 
 impl VersionPin {
@@ -136,14 +166,9 @@ impl VersionPin {
         Self(singletons)
     }
 
-    /// Takes over the use that a stale scope has of its version.
-    pub(crate) fn of_stale_scope(singletons: &Singletons) -> Self {
-        Self(singletons.clone())
-    }
-
     #[inline]
-    pub(crate) fn site(&self) -> Site<'_> {
-        self.0.site()
+    pub(crate) fn singletons(&self) -> &Singletons {
+        &self.0
     }
 
     /// Stops using the version, and returns its drain for the caller to run.
@@ -151,122 +176,31 @@ impl VersionPin {
         self.0.version.take()?.remove_user(self.0.root())
     }
 
-    fn version(&self) -> &Arc<Version> {
-        self.0.version.as_ref().expect("a pin of a version")
-    }
-
-    /// An unpublished successor with the `given` cells, and empty ones for all that depends on
-    /// them. Also returns the slots that differ, in dependency order. `None` after a close.
-    pub(crate) fn candidate(
-        &self,
-        given: &[(SlotId, Arc<SingletonCell>)],
-    ) -> Option<(Self, Vec<SlotId>)> {
-        let (root, plan, base) = (self.0.root(), self.0.plan(), &self.version().cells);
-        let mut cells = base.clone();
-        let mut changed: Vec<SlotId> = Vec::new();
-        for (slot, cell) in given {
-            cells[self.position(*slot)?] = cell.clone();
-            changed.push(*slot);
-        }
-        let mut reached = changed.clone();
-        let mut transients: Map<SlotId, ()> = Map::default();
-        while let Some(slot) = reached.pop() {
-            for &(dependent, _) in plan.dependents.of(slot) {
-                if plan.slot(dependent).storage == Storage::Transient {
-                    // A singleton may hold its `Factory`.
-                    reached.extend(transients.insert(dependent, ()).is_none().then_some(dependent));
-                } else if let Some(position) = self.position(dependent)
-                    && Arc::ptr_eq(&cells[position], &base[position])
-                    && !cells[position].is_given
-                {
-                    cells[position] = Arc::default();
-                    changed.push(dependent);
-                    reached.push(dependent);
-                }
-            }
-        }
-        changed.sort_unstable_by_key(|&slot| self.position(slot));
-
-        let mut books = root.books.lock();
-        if !root.is_open() {
-            return None;
-        }
-        for (_, given) in given {
-            // After a conflict, the previous candidate has listed it already.
-            if let (None, Some(value)) = (given.serial(), given.node.get()) {
-                given.list(&mut books, value.share());
-            }
-        }
-        let version = books.versions.add(Arc::downgrade(root), cells);
-        Some((Self(self.0.at(Some(version), None)), changed))
-    }
-
-    fn position(&self, slot: SlotId) -> Option<usize> {
-        match self.0.plan().slot(slot).storage {
-            Storage::Versioned(position) => Some(position as usize),
-            _ => None,
-        }
-    }
-
-    /// Publishes this candidate's `changed` slots over whatever is current now.
-    pub(crate) fn commit(&self, base: &Self, changed: &[SlotId]) -> Commit {
-        let (root, ours, base) = (self.0.root(), self.version(), base.version());
-        let mut books = root.books.lock();
-        let Some(current) = root.current.load_full() else {
-            return Commit::Closed;
-        };
-        let positions = changed.iter().filter_map(|&slot| self.position(slot));
-        let next = if Arc::ptr_eq(&current, base) {
-            ours.add_user();
-            ours.clone()
-        } else if positions.clone().all(|at| Arc::ptr_eq(&current.cells[at], &base.cells[at])) {
-            let mut cells = current.cells.clone();
-            positions.for_each(|at| cells[at] = ours.cells[at].clone());
-            books.versions.add(Arc::downgrade(root), cells)
-        } else {
-            return Commit::Conflict;
-        };
-        // Before publishing, so that nobody sees the new version and then opens an old scope.
-        let evicted = books.mark_stale(&current);
-        root.current.swap(Some(next));
-        books.versions.signal_handles();
-        // A worker that is made after this finds out for itself that it is out of date.
-        let replaced =
-            changed.iter().filter(|&&slot| root.plan.slot(slot).entry.role == Role::Worker);
-        let workers = replaced.filter_map(|&slot| current.cells[self.position(slot)?].node.get());
-        let stops: Vec<_> = workers.map(|worker| worker.value::<Work>().stop.clone()).collect();
-        let next_swap = books.versions.next_swap.take();
-        drop(books);
-        drop(evicted);
-        stops.iter().chain(&next_swap).for_each(StopSignal::set);
-        drop(Self(self.0.at(Some(current), None)));
-        Commit::Published
+    /// Leaves the use for the caller to end.
+    pub(super) fn into_use(mut self) -> Singletons {
+        let version = mem::take(&mut self.0.version);
+        self.0.at(version, None)
     }
 }
 
 impl Root {
-    pub(crate) fn beacon(&self) -> Arc<ArcSwap<()>> {
-        let beacon = &mut self.books.lock().versions.beacon;
-        beacon.get_or_insert_with(|| Arc::new(ArcSwap::new(Arc::new(())))).clone()
-    }
-
-    pub(crate) fn next_swap(&self) -> StopSignal {
-        self.books.lock().versions.next_swap.get_or_insert_with(StopSignal::new).clone()
-    }
-
     /// A share of the current version's instance, if it is built.
     pub(crate) fn share_current(&self, position: u32) -> Option<Node> {
         Some(self.current.load().as_ref()?.cells[position as usize].node.get()?.share())
     }
 
     pub(crate) fn draining_versions(&self) -> usize {
-        let versions = &self.books.lock().versions;
-        versions.in_use.len().saturating_sub(1) + versions.draining
+        let in_use = if self.is_open() { self.versions.iter().count() } else { 0 };
+        in_use.saturating_sub(1) + self.drains.iter().count()
     }
 }
 
 impl Singletons {
-    fn pin_version(&self, version: &Arc<Version>, holder: Option<u32>) -> Option<VersionPin> {
+    pub(super) fn pin_version(
+        &self,
+        version: &Arc<Version>,
+        holder: Option<u32>,
+    ) -> Option<VersionPin> {
         version.try_add_user().then(|| VersionPin(self.at(Some(version.clone()), holder)))
     }
 
@@ -298,11 +232,18 @@ impl Singletons {
     ) -> Option<VersionPin> {
         let holds =
             |version: &Version| Arc::as_ptr(&version.cells[position as usize]) == cell.as_ptr();
-        let current = self.root().current.load_full().filter(|current| holds(current));
-        current.and_then(|current| self.pin_version(&current, Some(position))).or_else(|| {
-            let books = self.root().books.lock();
-            let mut holders = books.versions.in_use.values().filter(|version| holds(version));
-            holders.find_map(|version| self.pin_version(version, Some(position)))
-        })
+        let pin = |version: &Arc<Version>| {
+            holds(version).then(|| self.pin_version(version, Some(position)))?
+        };
+        let current = || self.root().current.load_full();
+        loop {
+            let before = current()?;
+            let found =
+                pin(&before).or_else(|| self.root().versions.iter().find_map(|it| pin(&it)));
+            // Otherwise a swap may have handed the cell on to a version that the search has missed.
+            if found.is_some() || current().is_some_and(|now| Arc::ptr_eq(&now, &before)) {
+                return found;
+            }
+        }
     }
 }

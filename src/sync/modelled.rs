@@ -1,49 +1,43 @@
-//! The primitives under loom. arc-swap and crossbeam are invisible to it, so stand-ins with the
-//! same guarantees take their place.
+//! The primitives under loom. arc-swap is invisible to it, so a stand-in with the same guarantees
+//! takes its place.
 
 use super::{Mutex, Ordering};
-use std::collections::VecDeque;
 use std::hash::Hasher;
-use std::mem::ManuallyDrop;
 use std::ops::{BitAnd, BitOr, Deref};
 use std::sync::Arc;
 
 pub(crate) use loom::cell::UnsafeCell;
-pub(crate) use loom::sync::atomic::{AtomicPtr, AtomicUsize};
-pub(crate) use loom::sync::{Condvar, Mutex as RawMutex, MutexGuard};
+pub(crate) use loom::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize};
+pub(crate) use loom::sync::{Mutex as RawMutex, MutexGuard};
 
 /// An exchange, because loom does not see the standard `Arc` that has made it unshared.
 pub(crate) fn replace_unshared<T>(pointer: &mut AtomicPtr<T>, new: *mut T) -> *mut T {
-    pointer.swap(new, Ordering::Relaxed)
+    pointer.swap(new, Ordering::Acquire)
 }
 
-pub(crate) fn back_off(_attempt: u32) {
-    loom::thread::yield_now();
+/// Likewise.
+pub(crate) fn acquire_unshared(word: &mut AtomicUsize) {
+    word.fetch_add(0, Ordering::Acquire);
 }
 
-/// loom's atomic, except that an exchange which changes nothing writes nothing.
-///
-/// loom leaves such a write unordered with a store that races it, where hardware keeps an exchange
-/// next to the value that it read. A failed try at a lock could then undo the holder's release.
-pub(crate) struct AtomicBool(loom::sync::atomic::AtomicBool);
+/// Not `park`, since loom lets an `unpark` end a wait of any other kind.
+pub(crate) struct Sleeper(Mutex<bool>, loom::sync::Condvar);
 
-impl AtomicBool {
-    #[track_caller]
-    pub(crate) fn new(value: bool) -> Self {
-        Self(loom::sync::atomic::AtomicBool::new(value))
+impl Sleeper {
+    pub(crate) fn new() -> Self {
+        Self(Mutex::new(false), loom::sync::Condvar::new())
     }
 
-    #[track_caller]
-    pub(crate) fn swap(&self, value: bool, order: Ordering) -> bool {
-        self.0.compare_exchange(!value, value, order, Ordering::Relaxed).unwrap_or(value)
+    pub(crate) fn sleep(&self) {
+        let mut is_roused = self.0.lock();
+        while !*is_roused {
+            is_roused = self.1.wait(is_roused).unwrap();
+        }
     }
-}
 
-impl Deref for AtomicBool {
-    type Target = loom::sync::atomic::AtomicBool;
-
-    fn deref(&self) -> &Self::Target {
-        &self.0
+    pub(crate) fn rouse(&self) {
+        *self.0.lock() = true;
+        self.1.notify_one();
     }
 }
 
@@ -153,20 +147,6 @@ impl<T> OrderingArc<T> {
     pub(crate) fn downgrade(this: &Self) -> OrderingWeak<T> {
         OrderingWeak(Arc::downgrade(&this.0))
     }
-
-    pub(crate) fn as_ptr(this: &Self) -> *const T {
-        Arc::as_ptr(&this.0).cast()
-    }
-
-    pub(crate) fn into_raw(this: Self) -> *const T {
-        Self::as_ptr(&ManuallyDrop::new(this))
-    }
-
-    #[allow(unsafe_code)]
-    pub(crate) unsafe fn from_raw(value: *const T) -> Self {
-        // SAFETY: as for `Arc::from_raw`, and the value is the first field.
-        Self(unsafe { Arc::from_raw(value.cast()) })
-    }
 }
 
 pub(crate) struct OrderingWeak<T>(std::sync::Weak<Ordered<T>>);
@@ -228,6 +208,12 @@ pub(crate) struct Published<T> {
 pub(crate) type ArcSwap<T> = Published<Arc<T>>;
 pub(crate) type ArcSwapOption<T> = Published<Option<Arc<T>>>;
 
+impl<T> ArcSwapOption<T> {
+    pub(crate) fn const_empty() -> Self {
+        Self::new(None)
+    }
+}
+
 impl<T: Clone> Published<T> {
     pub(crate) fn new(value: T) -> Self {
         Self { swaps: AtomicUsize::new(0), value: value.into() }
@@ -273,49 +259,6 @@ impl<T> Cache<T> {
     }
 }
 
-pub(crate) struct ArrayQueue<T>(Mutex<VecDeque<T>>, usize);
-
-impl<T> ArrayQueue<T> {
-    pub(crate) fn new(capacity: usize) -> Self {
-        Self(Mutex::default(), capacity)
-    }
-
-    pub(crate) fn push(&self, value: T) -> Result<(), T> {
-        let mut queue = self.0.lock();
-        if queue.len() == self.1 {
-            return Err(value);
-        }
-        queue.push_back(value);
-        Ok(())
-    }
-
-    pub(crate) fn pop(&self) -> Option<T> {
-        self.0.lock().pop_front()
-    }
-}
-
-/// Dropped all the same, because loom ends all of a thread's locals at once, so that the destructor
-/// of one cannot empty another.
-pub(crate) struct Undropped<T>(T);
-
-impl<T> Undropped<T> {
-    pub(crate) fn new(value: T) -> Self {
-        Self(value)
-    }
-
-    pub(crate) fn into_inner(this: Self) -> T {
-        this.0
-    }
-}
-
-impl<T> Deref for Undropped<T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        &self.0
-    }
-}
-
 /// loom's thread-local, with an error that can be compared as the standard one can.
 pub(crate) struct LocalKey<T: 'static>(pub(crate) &'static loom::thread::LocalKey<T>);
 
@@ -340,4 +283,8 @@ macro_rules! per_process {
     };
 }
 
-pub(crate) use {per_process, per_thread};
+macro_rules! const_unless_modelled {
+    ($($function:tt)*) => { $($function)* };
+}
+
+pub(crate) use {const_unless_modelled, per_process, per_thread};

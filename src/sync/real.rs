@@ -2,11 +2,9 @@
 
 pub(crate) use ahash::AHasher as MapHasher;
 pub(crate) use arc_swap::{ArcSwap, ArcSwapOption};
-pub(crate) use crossbeam::queue::ArrayQueue;
-pub(crate) use std::mem::ManuallyDrop as Undropped;
-pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize};
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize};
 pub(crate) use std::sync::{
-    Arc as OrderingArc, Condvar, Mutex as RawMutex, MutexGuard, Weak as OrderingWeak,
+    Arc as OrderingArc, Mutex as RawMutex, MutexGuard, Weak as OrderingWeak,
 };
 
 pub(crate) type Cache<T> = arc_swap::Cache<std::sync::Arc<ArcSwap<T>>, std::sync::Arc<T>>;
@@ -17,12 +15,30 @@ pub(crate) fn replace_unshared<T>(pointer: &mut AtomicPtr<T>, new: *mut T) -> *m
     std::mem::replace(pointer.get_mut(), new)
 }
 
-/// Waits before another try at a lock. Its holder may have lost its core, and may need ours.
-pub(crate) fn back_off(attempt: u32) {
-    match attempt {
-        0..6 => (0..1 << attempt).for_each(|_| std::hint::spin_loop()),
-        6..64 => std::thread::yield_now(),
-        _ => std::thread::sleep(std::time::Duration::from_micros(50)),
+/// Whatever made the word unshared has ordered this after every change of it.
+#[inline]
+pub(crate) fn acquire_unshared(_: &mut AtomicUsize) {}
+
+/// Blocks the thread that made it. Waking it takes no lock, which a condition variable would.
+pub(crate) struct Sleeper(AtomicBool, std::thread::Thread);
+
+impl Sleeper {
+    pub(crate) fn new() -> Self {
+        Self(AtomicBool::new(false), std::thread::current())
+    }
+
+    pub(crate) fn sleep(&self) {
+        // Pairs with `rouse`.
+        while !self.0.load(super::Ordering::Acquire) {
+            std::thread::park();
+        }
+        // That may have used up a wake-up that was meant for an executor further up the stack.
+        self.1.unpark();
+    }
+
+    pub(crate) fn rouse(&self) {
+        self.0.store(true, super::Ordering::Release);
+        self.1.unpark();
     }
 }
 
@@ -54,8 +70,16 @@ macro_rules! per_thread {
 
 macro_rules! per_process {
     (static $name:ident: $type:ty = $value:expr;) => {
-        static $name: std::sync::LazyLock<$type> = std::sync::LazyLock::new(|| $value);
+        static $name: $type = $value;
     };
 }
 
-pub(crate) use {per_process, per_thread};
+/// loom's atomics cannot be made in a constant.
+macro_rules! const_unless_modelled {
+    ($visibility:vis fn $($rest:tt)*) => {
+        #[inline]
+        $visibility const fn $($rest)*
+    };
+}
+
+pub(crate) use {const_unless_modelled, per_process, per_thread};

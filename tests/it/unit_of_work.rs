@@ -258,8 +258,8 @@ fn a_late_failure_in_one_child_stops_the_commit_while_the_close_awaits_another()
     constructor.open();
     refused(building.finish(), Kind::Closed);
     finalizer.open();
-    closing.finish().unwrap();
-    assert_eq!((heard(&log), log.reported()), ("A1=Failure".into(), vec![Failed]));
+    assert_fails(closing.finish(), &[Failed]);
+    assert_eq!((heard(&log), log.reported()), ("A1=Failure".into(), vec![]));
 }
 
 #[test]

@@ -3,11 +3,12 @@
 //! 1. `value` is borrowed from the instance that `owner` keeps alive. A `Ref` without an owner
 //!    borrows from one that stays alive for `'a`.
 
-use super::fresh::Fresh;
 use super::node::{Node, NodeRef};
-use super::pack::Pack;
+use super::shape::Shape;
+use std::any::{TypeId, type_name};
 use std::fmt;
 use std::marker::PhantomData;
+use std::mem::offset_of;
 use std::ops::Deref;
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -65,16 +66,18 @@ unsafe impl<T: ?Sized + Send + Sync> Send for Ref<'_, T> {}
 // SAFETY: as above.
 unsafe impl<T: ?Sized + Send + Sync> Sync for Ref<'_, T> {}
 
-impl<T: Send + Sync + 'static> Dep<T> {
-    /// Wraps a value that no container manages, to call a constructor by hand in a unit test.
-    pub fn new(value: T) -> Self {
-        Self::from_node(Fresh::new(value).into_node(0))
-    }
-}
-
-impl<T: ?Sized + Send + Sync + 'static> From<Arc<T>> for Dep<T> {
-    fn from(value: Arc<T>) -> Self {
-        Self::from_node(Fresh::new(value).packed(Pack::pointee::<Arc<T>, T>()).into_node(0))
+impl Shape {
+    #[inline]
+    pub(crate) const fn of<T: ?Sized + 'static>() -> &'static Self {
+        const {
+            &Self {
+                id: TypeId::of::<T>(),
+                arc_id: TypeId::of::<Arc<T>>(),
+                dep_id: TypeId::of::<Dep<T>>(),
+                dep_offsets: (offset_of!(Dep<T>, owner) as u8, offset_of!(Dep<T>, value) as u8),
+                name: type_name::<T>,
+            }
+        }
     }
 }
 
