@@ -14,9 +14,9 @@
 //! 4. `contents`, `parent`, the cells and the nodes stay while there is a borrow. They belong to a
 //!    `Sole`. In an idle block, `contents` belongs to whoever opens it or first marks it stale.
 //! 5. `bump` belongs to the lead, or to a `Sole`.
-//! 6. The directory follows the block in its allocation.
+//! 6. The directory follows the block in its allocation, and the first page takes up the rest.
 
-use super::cells::{Directory, Entry, Pages};
+use super::cells::{self, Directory, Entry, Page, Pages, Quarter};
 use super::counted::Counted;
 use super::index::Bucket;
 use super::perfect_hash::Probe;
@@ -41,7 +41,7 @@ const UNSHARED: u64 = 2 * BORROW + 2 * LINK;
 const TOO_MANY: u64 = (LINK >> 1) | (1 << 63);
 
 /// A block and its first chunk together take this much, unless the directory is very long.
-const BLOCK_AND_CHUNK: usize = 1344;
+const BLOCK_AND_CHUNK: usize = 1280;
 const MIN_CHUNK: usize = 512;
 
 /// What the rest of the crate keeps in a block, and how it hears of the block's end.
@@ -129,9 +129,15 @@ impl<S: Tenant> Address<S> {
         unsafe { Directory::new(self.0.add(1).cast()) }
     }
 
-    /// A new block, with a directory of `pages` entries that have yet to be written.
-    fn new(owner: S::Owner, contents: Option<Contents<S>>, pages: usize, counts: u64) -> Self {
-        let size = size_of::<Block<S>>() + pages * size_of::<Entry>();
+    #[inline]
+    unsafe fn end(self) -> *mut u8 {
+        // SAFETY: the caller's promise.
+        unsafe { self.0.as_ptr().byte_add(self.block().size as usize).cast() }
+    }
+
+    /// A new block, followed by `more` bytes that have yet to be written.
+    fn new(owner: S::Owner, contents: Option<Contents<S>>, more: usize, counts: u64) -> Self {
+        let size = size_of::<Block<S>>() + more;
         let layout =
             Layout::from_size_align(size, align_of::<Block<S>>()).expect("a block's layout");
         let probe = contents.as_ref().map(|contents| contents.shelf.index.probe());
@@ -382,17 +388,21 @@ impl<S: Tenant> Handle<S> {
         (shelf, context): (Counted<Shelf>, S::Context),
         parent: Option<Link<S>>,
     ) -> (Self, Listed<S>) {
-        let (own, shelved) = shelf.index.table.pages();
-        let block = Address::new(owner, Some(Contents { shelf, context }), own + shelved, UNSHARED);
-        // SAFETY: the block is new. Its contents keep the blank page and the shelf's (4).
+        let ((own, shelved), first_cells) =
+            (shelf.index.table.pages(), shelf.index.table.first_cells());
+        let first_page =
+            (first_cells * size_of::<cells::Cell>()).next_multiple_of(size_of::<Quarter>());
+        let more = (own + shelved) * size_of::<Entry>() + first_page;
+        let block = Address::new(owner, Some(Contents { shelf, context }), more, UNSHARED);
+        // SAFETY: the block is new (6). Its contents keep the blank page and the shelf's (4).
         unsafe {
-            let shelf = &block.contents().unwrap_unchecked().shelf;
+            let (shelf, entries) =
+                (&block.contents().unwrap_unchecked().shelf, block.0.add(1).cast::<Entry>());
+            let first = entries.add(own + shelved).cast::<Page>().as_ptr();
+            cells::empty_first_page(first, block.end());
             let blank = std::iter::repeat_n(shelf.index.table.blank(), own - 1);
             let others = blank.chain(&shelf.pages).map(|page| ptr::from_ref(page).cast_mut());
-            let entries = block.0.add(1).cast::<Entry>();
-            for (number, page) in
-                std::iter::once(block.block().pages.first()).chain(others).enumerate()
-            {
+            for (number, page) in std::iter::once(first).chain(others).enumerate() {
                 entries.add(number).write(Entry::new(page));
             }
             block.block().parent.with_mut(|place| *place = parent);
@@ -505,7 +515,7 @@ impl<S: Tenant> Sole<S> {
         // SAFETY: (4), (5), and the caller's promise.
         unsafe {
             let blank = || address.contents().unwrap_unchecked().shelf.index.table.blank();
-            block.pages.reset(address.directory(), blank);
+            block.pages.reset(address.directory(), address.end(), blank);
             block.bump.with_mut(|bump| (*bump).reset());
         }
     }

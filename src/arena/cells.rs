@@ -139,6 +139,22 @@ impl Page {
     }
 }
 
+/// The first page is made of these.
+pub(super) type Quarter = [Cell; PAGE_CELLS as usize / 4];
+
+/// # Safety
+/// From `first` to `end` there are one or more [`Quarter`]s, which nobody else can reach.
+#[inline]
+pub(super) unsafe fn empty_first_page(first: *mut Page, end: *mut u8) {
+    for quarter in (0..4).map(|number| first.cast::<Quarter>().wrapping_add(number)) {
+        // SAFETY: the caller's promise.
+        unsafe { quarter.write(std::array::from_fn(|_| Cell(AtomicPtr::new(ptr::null_mut())))) };
+        if quarter.wrapping_add(1).cast() == end {
+            break;
+        }
+    }
+}
+
 /// A page beyond the first, with the number of the one that was added before it, or zero.
 #[repr(C)]
 struct AddedPage {
@@ -195,9 +211,9 @@ impl<'a> Directory<'a> {
     }
 }
 
-/// The pages of one scope. The first has the cells that most requests use, so it is always there.
+/// The pages that one scope has added. The first page has the cells that most requests use, so it is
+/// part of the block, and only as long as it needs to be.
 pub(super) struct Pages {
-    first: UnsafeCell<Page>,
     /// The last that the lead has added. They lie in the scope's chunks.
     of_lead: UnsafeCell<u32>,
     /// The last that a guest has added. They come from the spares.
@@ -206,12 +222,7 @@ pub(super) struct Pages {
 
 impl Pages {
     pub(super) fn new() -> Self {
-        let (first, of_lead) = (UnsafeCell::new(Page::empty()), UnsafeCell::new(0));
-        Self { first, of_lead, of_guests: AtomicU32::new(0) }
-    }
-
-    pub(super) fn first(&self) -> *mut Page {
-        self.first.with_mut(|page| page)
+        Self { of_lead: UnsafeCell::new(0), of_guests: AtomicU32::new(0) }
     }
 
     /// # Safety
@@ -252,15 +263,20 @@ impl Pages {
         }
     }
 
-    /// Empties every cell of the scope's own.
+    /// Empties every cell of the scope's own. The first page reaches as far as `end`.
     ///
     /// # Safety
     /// Nobody else can reach the cells. The rest is all of this scope.
     #[inline]
-    pub(super) unsafe fn reset<'a>(&self, directory: Directory<'_>, blank: impl Fn() -> &'a Page) {
+    pub(super) unsafe fn reset<'a>(
+        &self,
+        directory: Directory<'_>,
+        end: *mut u8,
+        blank: impl Fn() -> &'a Page,
+    ) {
         // SAFETY: the caller's promise.
         unsafe {
-            self.first().write(Page::empty());
+            empty_first_page(directory.entry(0).load(Ordering::Relaxed), end);
             let remove = |page: u32| {
                 let entry = directory.entry(page);
                 let added = entry.load(Ordering::Relaxed).cast::<AddedPage>();

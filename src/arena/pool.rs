@@ -11,7 +11,7 @@ use std::ptr::{self, NonNull};
 
 /// loom has to try every schedule, so it gets the smallest pool that has each transition.
 const MAX_BLOCKS: u32 = if cfg!(slotwire_loom) { 1 } else { 32 };
-const MAX_BATCHES: usize = if cfg!(slotwire_loom) { 1 } else { 32 };
+const MAX_BATCHES: usize = if cfg!(slotwire_loom) { 1 } else { 30 };
 const MAX_BYTES: usize = 48 * 1024;
 
 pub(crate) struct Batch<S: Tenant>(Option<Address<S>>);

@@ -19,7 +19,11 @@ const MAX_SIZE: usize = if cfg!(any(slotwire_no_spares, slotwire_loom)) { 0 } el
 const MAX_ARC_WORDS: usize = 64;
 const MAX_BYTES: usize = 256 * 1024;
 
+/// It is `None` until this thread has come to it in vain. Until then it keeps nothing, or a thread
+/// that only frees what others have made would fill up with that.
 type FreeList = Cell<Option<NonNull<u8>>>;
+/// The end of a list that is in use.
+const END: NonNull<u8> = NonNull::dangling();
 
 struct Spares {
     bytes: Cell<usize>,
@@ -38,7 +42,11 @@ per_thread! {
 impl Spares {
     #[inline]
     fn pop(&self, list: &FreeList, bytes: usize) -> Option<NonNull<u8>> {
-        let member = list.get()?;
+        let Some(member) = list.get().filter(|&member| member.addr() > END.addr()) else {
+            std::hint::cold_path();
+            list.set(Some(END));
+            return None;
+        };
         // SAFETY: (1).
         list.set(unsafe { member.cast().read() });
         self.bytes.set(self.bytes.get() - bytes);
@@ -49,7 +57,7 @@ impl Spares {
     /// `member` suits the list. If this returns true, the caller has given it up.
     #[inline]
     unsafe fn push(&self, list: &FreeList, bytes: usize, member: NonNull<u8>) -> bool {
-        let has_space = self.bytes.get() + bytes <= MAX_BYTES;
+        let has_space = list.get().is_some() && self.bytes.get() + bytes <= MAX_BYTES;
         if has_space {
             self.bytes.set(self.bytes.get() + bytes);
             // SAFETY: the caller's promise.

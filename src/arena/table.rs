@@ -131,23 +131,34 @@ pub(crate) struct Table {
     shared: Arc<Shared>,
 }
 
-struct Shared {
-    blank: Page,
+struct Paging {
+    /// How many cells of the first page are in use.
+    first_cells: u32,
     own_pages: u32,
     shelf_pages: u32,
+}
+
+struct Shared {
+    blank: Page,
+    paging: Paging,
     /// Never repeats.
     id: usize,
     _wires: Vec<Wire>,
 }
 
-/// Gives out cells. Those of one group share a page if one can hold them. Returns the pages used.
-fn number_cells<'a>(steps: &mut [Step], groups: impl Iterator<Item = &'a [SlotId]>) -> (u32, u32) {
+/// Gives out cells. The first group has the first page to itself, and each other one shares a page if it fits.
+fn number_cells<'a>(steps: &mut [Step], mut groups: impl Iterator<Item = &'a [SlotId]>) -> Paging {
     let mut next = At::NOWHERE.number() + 1;
     let give = |step: &mut Step, place: Place, next: &mut u32| {
         if step.place == place && step.cell == At::NOWHERE {
             (step.cell, *next) = (At::new(*next), *next + 1);
         }
     };
+    let mut first_cells = None;
+    if let Some(common) = groups.next() {
+        common.iter().for_each(|&slot| give(&mut steps[slot as usize], Place::Scope, &mut next));
+        (first_cells, next) = (Some(next), next.max(PAGE_CELLS));
+    }
     for group in groups {
         let left = PAGE_CELLS - next % PAGE_CELLS;
         if (left as usize + 1..=PAGE_CELLS as usize).contains(&group.len()) {
@@ -156,17 +167,18 @@ fn number_cells<'a>(steps: &mut [Step], groups: impl Iterator<Item = &'a [SlotId
         group.iter().for_each(|&slot| give(&mut steps[slot as usize], Place::Scope, &mut next));
     }
     steps.iter_mut().for_each(|step| give(step, Place::Scope, &mut next));
-    let own_pages = next.div_ceil(PAGE_CELLS);
+    let (first_cells, own_pages) =
+        (first_cells.unwrap_or(next).min(PAGE_CELLS), next.div_ceil(PAGE_CELLS));
     next = own_pages * PAGE_CELLS;
     steps.iter_mut().for_each(|step| give(step, Place::Shelf, &mut next));
-    (own_pages, next.div_ceil(PAGE_CELLS) - own_pages)
+    Paging { first_cells, own_pages, shelf_pages: next.div_ceil(PAGE_CELLS) - own_pages }
 }
 
 impl Table {
     /// How many scoped slots fit on the page that every scope has.
     pub(crate) const FIRST_PAGE: usize = PAGE_CELLS as usize - 1;
 
-    /// The scoped slots in one of `groups` are used together. `sources` adds those of one slot to
+    /// The scoped slots in one of `groups` are used together, and those of the first by most requests. `sources` adds those of one slot to
     /// a list, each with its position among that slot's dependencies.
     ///
     /// # Panics
@@ -177,7 +189,7 @@ impl Table {
         mut sources: impl FnMut(SlotId, &mut Vec<(usize, Source)>),
     ) -> Self {
         let steps = Arc::get_mut(&mut all).expect("steps that are not shared yet");
-        let (own_pages, shelf_pages) = number_cells(steps, groups);
+        let paging = number_cells(steps, groups);
         let (mut wires, mut list) = (Vec::with_capacity(steps.len()), Vec::new());
         for slot in 0..steps.len() {
             let (step, holder, start) = (&steps[slot], slot as SlotId, wires.len());
@@ -205,7 +217,7 @@ impl Table {
         static LAST_ID: AtomicUsize = AtomicUsize::new(0);
         let id =
             LAST_ID.try_update(Relaxed, Relaxed, |id| id.checked_add(1)).expect("an unused id");
-        let shared = Shared { blank: Page::blank(), own_pages, shelf_pages, id, _wires: wires };
+        let shared = Shared { blank: Page::blank(), paging, id, _wires: wires };
         Self { steps: all, shared: Arc::new(shared) }
     }
 
@@ -229,10 +241,14 @@ impl Table {
         &self.shared.blank
     }
 
+    pub(super) fn first_cells(&self) -> usize {
+        self.shared.paging.first_cells as usize
+    }
+
     /// How many pages a scope has of its own, and how many of its shelf.
     #[inline]
     pub(super) fn pages(&self) -> (usize, usize) {
-        (self.shared.own_pages as usize, self.shared.shelf_pages as usize)
+        (self.shared.paging.own_pages as usize, self.shared.paging.shelf_pages as usize)
     }
 
     /// The slot's program, whose slots `write` gives at its first use. It is empty if there is none.

@@ -5,7 +5,6 @@ use crate::arena::{Place, Source, Spec, Step, Table};
 use crate::check::{Edge, Fetch, Wire};
 use crate::key::{How, SlotId};
 use crate::register::Role;
-use std::mem::replace;
 
 /// Moves the slot's constructor into a step.
 #[inline]
@@ -28,28 +27,30 @@ pub(super) fn step(slot: &mut Slot) -> Step {
 
 impl Plan {
     /// The scoped slots that a request is likely to use together, so that their cells can share a
-    /// page: the inputs, and then for each service that nothing needs, what it alone brings in.
+    /// page. Each service that nothing needs heads a group. What several groups need comes first.
     pub(super) fn groups(&self) -> Vec<Vec<SlotId>> {
+        const COMMON: usize = 0;
         let is_scoped = |&id: &SlotId| self.slot(id).storage == Storage::Scoped;
         if self.wiring.slots().filter(is_scoped).nth(Table::FIRST_PAGE).is_none() {
             return Vec::new();
         }
-        let mut is_seen = vec![false; self.slots.len()];
-        let mut see = |&id: &SlotId| {
-            !self.slot(id).is_singleton() && !replace(&mut is_seen[id as usize], true)
-        };
-        let is_input = |&id: &SlotId| self.slot(id).entry.role == Role::Input;
-        let mut groups = vec![self.wiring.slots().filter(is_input).filter(&mut see).collect()];
-        for &top in self.order.iter().rev() {
-            let mut group = Vec::from_iter(Some(top).filter(&mut see));
-            let mut next = 0;
-            while let Some(&id) = group.get(next) {
-                group.extend(self.eager_targets(id).filter(&mut see));
-                next += 1;
+        let (mut groups, mut group_of) = (vec![Vec::new()], vec![None; self.slots.len()]);
+        // Dependents come first, so each slot's group is settled before it is passed on.
+        for &id in self.order.iter().rev().filter(|&&id| !self.slot(id).is_singleton()) {
+            let group = match group_of[id as usize] {
+                _ if self.slot(id).entry.role == Role::Input => COMMON,
+                group => group.unwrap_or(groups.len()),
+            };
+            groups.resize_with(groups.len().max(group + 1), Vec::new);
+            groups[group].extend(Some(id).filter(is_scoped));
+            for target in self.eager_targets(id) {
+                let known = &mut group_of[target as usize];
+                *known =
+                    Some(if known.is_none_or(|known| known == group) { group } else { COMMON });
             }
-            group.retain(is_scoped);
-            groups.extend(Some(group).filter(|group| !group.is_empty()));
         }
+        // What most of the others need is at the end so far.
+        groups[COMMON].reverse();
         groups
     }
 

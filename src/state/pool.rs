@@ -63,7 +63,7 @@ fn start_batch(idle: Idle<ScopeState>) {
 fn make_current(mut batch: Batch<ScopeState>) {
     let _ = SPARE.try_with(|spare| {
         batch = spare.current.replace(std::mem::take(&mut batch));
-        if batch.owner().is_some() {
+        if batch.owner().is_some_and(|root| root.strong_count() > 0) {
             batch = spare.previous.replace(std::mem::take(&mut batch));
         }
     });

@@ -64,6 +64,12 @@ macro_rules! read_modify_write {
     )*};
 }
 
+impl Default for AtomicU64 {
+    fn default() -> Self {
+        Self::new(0)
+    }
+}
+
 // The library need not use every operation.
 #[allow(dead_code)]
 impl AtomicU64 {
@@ -111,6 +117,16 @@ impl AtomicU64 {
     ) -> Result<u64, u64> {
         let exchanged = self.atomic.compare_exchange(expected, new, success, failure);
         exchanged.inspect(|_| self.newest.store(new, Ordering::Relaxed))
+    }
+
+    #[track_caller]
+    pub(crate) fn update(
+        &self,
+        success: Ordering,
+        failure: Ordering,
+        mut update: impl FnMut(u64) -> u64,
+    ) -> u64 {
+        self.try_update(success, failure, |seen| Some(update(seen))).unwrap_or_else(|seen| seen)
     }
 
     #[track_caller]
