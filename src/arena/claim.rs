@@ -1,10 +1,10 @@
-//! Filling a scope's cells, and the loop that follows a program.
+//! Filling a scope's cells.
 //!
 //! The lead and a guest differ only in how they claim a cell, find a room, and push the node.
 //!
 //! 1. A claim is counted in its block's state until `end`. Until then the scope is not disposed of,
 //!    so the block's address is the scope's alone, and every loan that the claim takes stays good.
-//! 2. A claim whose `cell` is set may fill the cell of its slot, which has a page.
+//! 2. A claim that has its cell may fill the cell of its slot, which has a page.
 //! 3. `running` holds the future of that slot's constructor. If the lead has reserved its room in a
 //!    chunk, it reserves nothing else until that has ended.
 
@@ -24,7 +24,6 @@ use super::wires::{Sources, Supply};
 use crate::error::BoxError;
 use crate::key::SlotId;
 use crate::sync::{AtomicBool, Ordering};
-use crate::trace::Span;
 use std::any::TypeId;
 use std::mem::{self, ManuallyDrop};
 use std::ptr::{self, NonNull};
@@ -33,12 +32,12 @@ use std::task::{Context, Poll, ready};
 /// The right to make one instance in a scope. Dropping one leaks it, and holds up the close.
 #[must_use]
 pub(crate) struct Claim<S: Tenant> {
-    block: Address<S>,
-    running: Option<NonNull<Header>>,
-    slot: SlotId,
-    role: Role,
+    pub(super) block: Address<S>,
+    pub(super) running: Option<NonNull<Header>>,
+    pub(super) slot: SlotId,
+    pub(super) role: Role,
     /// It has the slot's cell, and has yet to fill it.
-    has_cell: bool,
+    pub(super) has_cell: bool,
 }
 
 // SAFETY: the future in `running` is `Send`.
@@ -54,26 +53,18 @@ pub(crate) enum Provenance {
     Override,
 }
 
-/// Why [`Cells::follow`] has returned.
-pub(crate) enum Stop {
-    Done,
-    /// This slot is not built, and is not for a lead to build with one call.
-    At(SlotId),
-    Failed(SlotId, BoxError),
-}
-
 impl<'a, S: Tenant> Cells<'a, S> {
     /// # Safety
     /// Here and below, the step is of this scope's table.
     #[inline(always)]
-    unsafe fn cell(self, step: &Step) -> &'a Cell {
+    pub(super) unsafe fn cell(self, step: &Step) -> &'a Cell {
         // SAFETY: the caller's promise.
         unsafe { self.directory().cell(step.cell) }
     }
 
     /// The step's cell, if it is empty. The caller has just entered in this role, for this scoped step.
     #[inline(always)]
-    unsafe fn take_cell(self, step: &Step, role: Role) -> Option<&'a Cell> {
+    pub(super) unsafe fn take_cell(self, step: &Step, role: Role) -> Option<&'a Cell> {
         // SAFETY: the caller's promise. A guest may have come and gone since the cell was last read.
         let mut cell = unsafe { self.cell(step) };
         if !cell.read().is_empty() {
@@ -86,7 +77,7 @@ impl<'a, S: Tenant> Cells<'a, S> {
 
     /// Like `take_cell`, for a cell that was not empty. It may only have had no page.
     #[inline(never)]
-    unsafe fn add_page(self, step: &Step, role: Role) -> Option<&'a Cell> {
+    pub(super) unsafe fn add_page(self, step: &Step, role: Role) -> Option<&'a Cell> {
         let (block, pages) = (self.block(), (self.directory(), self.table().blank()));
         // SAFETY: the caller's promise.
         unsafe {
@@ -120,7 +111,7 @@ impl<'a, S: Tenant> Cells<'a, S> {
 
     /// Makes a finished node the scope's newest. It keeps `size` bytes after its header.
     #[inline(always)]
-    unsafe fn push(self, role: Role, node: NonNull<Header>, size: usize) {
+    pub(super) unsafe fn push(self, role: Role, node: NonNull<Header>, size: usize) {
         let block = self.block();
         // SAFETY: the caller holds a claim in this role, under which it made the node.
         unsafe {
@@ -135,13 +126,14 @@ impl<'a, S: Tenant> Cells<'a, S> {
     }
 
     /// Calls a scoped step's constructor, under a claim in this role.
-    #[inline(always)]
-    unsafe fn construct(
+    #[inline(never)]
+    pub(super) unsafe fn construct(
         self,
         role: Role,
         maker: &Maker,
-        sources: &mut Sources<'_>,
+        supply: &mut dyn Supply,
     ) -> Result<NonNull<Header>, BoxError> {
+        let sources = &mut Sources { cells: Some(self.directory()), supply };
         // SAFETY: the caller's promise, and (1).
         unsafe {
             let node = self.new_node(role, &maker.extent, &maker.label);
@@ -149,12 +141,71 @@ impl<'a, S: Tenant> Cells<'a, S> {
         }
     }
 
+    /// The next four fill the cell of a scoped step, for a caller that has it in this role.
     #[inline(always)]
-    fn sources<'s>(self, supply: &'s mut dyn Supply) -> Sources<'s>
-    where
-        'a: 's,
-    {
-        Sources { cells: self.directory(), is_in_scope: true, supply }
+    unsafe fn publish(self, role: Role, step: &Step, node: NonNull<Header>, size: usize) {
+        // SAFETY: (2), and the node is of the step's type.
+        unsafe {
+            self.push(role, node, size);
+            self.cell(step).fill(node);
+        }
+    }
+
+    /// Polls the step's constructor, which is in `running` until it ends.
+    #[inline(always)]
+    pub(super) unsafe fn poll(
+        self,
+        role: Role,
+        step: &Step,
+        running: &mut Option<NonNull<Header>>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Result<(), BoxError>> {
+        let node = running.expect("a running constructor");
+        // SAFETY: (3).
+        unsafe {
+            let maker = step.maker.as_ref().unwrap_unchecked();
+            let future = ManuallyDrop::new(maker.running(node));
+            ready!(future.poll(cx, || *running = None))?;
+            self.publish(role, step, node, maker.kept);
+        }
+        Poll::Ready(Ok(()))
+    }
+
+    /// The step must be a plain input of type `T`.
+    #[inline(always)]
+    pub(super) unsafe fn put<T: Send + Sync + 'static>(self, role: Role, step: &Step, value: T) {
+        let size = if step.is_in_arc { size_of::<T>().max(PACKED) } else { size_of::<T>() };
+        let extent = Header::extent(0, size, align_of::<T>());
+        let label = Label::new(Kind::of::<T>(), step.flags, step.slot);
+        // SAFETY: the node fits. Moving into an `Arc` cannot panic.
+        unsafe {
+            let node = self.new_node(role, &extent, &label);
+            ptr::copy_nonoverlapping(&value, payload(node).cast(), 1);
+            mem::forget(value);
+            if step.is_in_arc {
+                (Pack::arc::<T>().run)(node);
+            }
+            self.publish(role, step, node, extent.size);
+        }
+    }
+
+    /// # Panics
+    /// If `target` is not of the step's type, or only shows another node itself.
+    #[inline(always)]
+    pub(super) unsafe fn put_node(self, role: Role, step: &Step, target: Node, flags: u8) {
+        let (shown, view) = (target.as_ref().shape(), target.as_ref().erased_view());
+        assert!(target.as_ref().forward().is_none());
+        assert!(ptr::eq(step.shape, shown) || step.shape.id() == shown.id());
+        let extent = const {
+            Header::extent(0, size_of::<Indirect<Forward>>(), align_of::<Indirect<Forward>>())
+        };
+        let holder = Forward { target, is_superseded: AtomicBool::new(false) };
+        // SAFETY: the node fits, and the type was checked. The share keeps the view good.
+        unsafe {
+            let node = self.new_node(role, &extent, &Label::new(&FORWARD, flags | INDIRECT, step.slot));
+            payload(node).cast::<Indirect<Forward>>().write(Indirect { view, holder });
+            self.publish(role, step, node, extent.size);
+        }
     }
 
     /// `None` if the scope is closed, or the lead has this slot. Ask the result for its cell.
@@ -202,58 +253,6 @@ impl<'a, S: Tenant> Cells<'a, S> {
         }
         self.is_claimed(slot).then_some(Claimant::Guest)
     }
-
-    /// Builds the steps of the slot's program from `done` on, as the lead, while each takes just
-    /// one call. `lead` is a claim with nothing left to do, both before and after.
-    ///
-    /// `on_step` hears of each slot before its constructor runs. `None` if there is no program.
-    #[inline(always)]
-    pub(crate) fn follow(
-        self,
-        (asked, done): (SlotId, &mut u32),
-        write: impl FnOnce() -> Vec<SlotId>,
-        lead: &mut Option<Claim<S>>,
-        supply: &mut dyn Supply,
-        on_step: impl Fn(SlotId) -> Span,
-    ) -> Option<Stop> {
-        let program = self.table().program(asked, self.parent().is_some(), write);
-        let mut rest = program.get(*done as usize..).filter(|_| !program.is_empty())?.iter();
-        let mut is_lead = lead.as_ref().inspect(|lead| assert!(lead.is_spent_lead(self))).is_some();
-        let sources = &mut self.sources(supply);
-        while let Some(&step) = rest.next() {
-            // SAFETY: the step is this table's. A plain one is scoped and has a sync maker, and
-            // naming it makes this caller the lead for it.
-            unsafe {
-                if self.cell(step).read().node().is_some() {
-                    continue;
-                }
-                if !step.is_plain || !self.state().lead(step.named, is_lead) {
-                    *done = (program.len() - rest.len() - 1) as u32;
-                    return Some(Stop::At(step.slot));
-                }
-                if !mem::replace(&mut is_lead, true) {
-                    let (block, role) = (self.0, Role::Lead);
-                    *lead = Some(Claim {
-                        block,
-                        running: None,
-                        slot: step.slot,
-                        role,
-                        has_cell: false,
-                    });
-                }
-                let Some(cell) = self.take_cell(step, Role::Lead) else { continue };
-                let maker = step.maker.as_ref().unwrap_unchecked();
-                match on_step(step.slot).in_scope(|| self.construct(Role::Lead, maker, sources)) {
-                    Ok(node) => {
-                        self.push(Role::Lead, node, maker.kept);
-                        cell.fill(node);
-                    }
-                    Err(error) => return Some(Stop::Failed(step.slot, error)),
-                }
-            }
-        }
-        Some(Stop::Done)
-    }
 }
 
 /// Who holds the claim that a caller waits for.
@@ -277,8 +276,8 @@ impl<S: Tenant> Claim<S> {
     }
 
     #[inline]
-    fn is_spent_lead(&self, cells: Cells<'_, S>) -> bool {
-        self.block.0 == cells.0.0 && self.is_lead() && self.running.is_none() && !self.has_cell
+    pub(crate) fn slot(&self) -> SlotId {
+        self.slot
     }
 
     /// False for a transient, and if the cell is filled or is someone else's.
@@ -292,43 +291,11 @@ impl<S: Tenant> Claim<S> {
         self.running.is_some()
     }
 
-    /// Makes a lead that has nothing left to do the claim of another scoped slot, if nobody is in the way.
-    #[inline]
-    pub(crate) fn move_to(&mut self, cells: Cells<'_, S>, slot: SlotId) -> bool {
-        let step = cells.table().step(slot);
-        let has_moved =
-            self.is_spent_lead(cells) && step.is_scoped() && cells.state().lead(step.named, true);
-        if has_moved {
-            // SAFETY: it has just named the step.
-            (self.slot, self.has_cell) =
-                (slot, unsafe { cells.take_cell(step, Role::Lead) }.is_some());
-        }
-        has_moved
-    }
-
     /// The step, for a claim that has its cell and has not begun to fill it.
     #[inline(always)]
     fn unfilled<'a>(&self, cells: Cells<'a, S>) -> &'a Step {
         assert!(self.has_cell && self.running.is_none());
         self.step(cells)
-    }
-
-    /// # Safety
-    /// The node is of the step's type, and was made under this claim, which has the cell.
-    #[inline(always)]
-    unsafe fn publish(
-        &mut self,
-        cells: Cells<'_, S>,
-        step: &Step,
-        node: NonNull<Header>,
-        size: usize,
-    ) {
-        // SAFETY: (2), and the caller's promise.
-        unsafe {
-            cells.push(self.role, node, size);
-            cells.cell(step).fill(node);
-        }
-        self.has_cell = false;
     }
 
     /// Calls the slot's constructor. A sync one fills the cell, and an async one is then running.
@@ -342,10 +309,12 @@ impl<S: Tenant> Claim<S> {
         let maker = step.maker.as_ref().expect("a slot with a constructor");
         // SAFETY: only a scoped step's claim has a cell.
         unsafe {
-            let node = cells.construct(self.role, maker, &mut cells.sources(supply))?;
-            match maker.is_async() {
-                true => self.running = Some(node),
-                false => self.publish(cells, step, node, maker.kept),
+            let node = cells.construct(self.role, maker, supply)?;
+            if maker.is_async() {
+                self.running = Some(node);
+            } else {
+                cells.publish(self.role, step, node, maker.kept);
+                self.has_cell = false;
             }
         }
         Ok(())
@@ -358,15 +327,9 @@ impl<S: Tenant> Claim<S> {
         cells: Cells<'_, S>,
         cx: &mut Context<'_>,
     ) -> Poll<Result<(), BoxError>> {
-        let (step, node) = (self.step(cells), self.running.expect("a running constructor"));
-        // SAFETY: (3). The future stays in `running` until it ends.
-        unsafe {
-            let maker = step.maker.as_ref().unwrap_unchecked();
-            let running = ManuallyDrop::new(maker.running(node));
-            let node = ready!(running.poll(cx, || self.running = None))?;
-            self.publish(cells, step, node, maker.kept);
-        }
-        Poll::Ready(Ok(()))
+        // SAFETY: a claim with a constructor running has its cell.
+        let polled = unsafe { cells.poll(self.role, self.step(cells), &mut self.running, cx) };
+        polled.map_ok(|()| self.has_cell = false)
     }
 
     /// Drops the future of the constructor that is running, if one is.
@@ -388,22 +351,9 @@ impl<S: Tenant> Claim<S> {
     pub(crate) fn put<T: Send + Sync + 'static>(&mut self, cells: Cells<'_, S>, value: T) {
         let step = self.unfilled(cells);
         assert!(step.is_input && step.shape.id() == TypeId::of::<T>());
-        let size = if step.is_in_arc { size_of::<T>().max(PACKED) } else { size_of::<T>() };
-        let extent = Header::extent(0, size, align_of::<T>());
-        // SAFETY: the node fits, and the type was checked. Moving into an `Arc` cannot panic.
-        unsafe {
-            let node = cells.new_node(
-                self.role,
-                &extent,
-                &Label::new(Kind::of::<T>(), step.flags, step.slot),
-            );
-            ptr::copy_nonoverlapping(&value, payload(node).cast(), 1);
-            mem::forget(value);
-            if step.is_in_arc {
-                (Pack::arc::<T>().run)(node);
-            }
-            self.publish(cells, step, node, extent.size);
-        }
+        // SAFETY: it has the cell, and the type was checked.
+        unsafe { cells.put(self.role, step, value) };
+        self.has_cell = false;
     }
 
     /// Fills the cell with a node that shows `target`.
@@ -412,28 +362,15 @@ impl<S: Tenant> Claim<S> {
     /// If that is not of the slot's type, or only shows another node itself.
     #[inline]
     pub(crate) fn put_node(&mut self, cells: Cells<'_, S>, target: Node, provenance: Provenance) {
-        let (step, shown) = (self.unfilled(cells), target.as_ref());
-        assert!(shown.forward().is_none() && step.shape.id() == shown.shape().id());
+        let step = self.unfilled(cells);
         let flags = match provenance {
             Provenance::Provided => step.flags,
             Provenance::Inherited => INHERITED,
             Provenance::Override => OVERRIDE,
         };
-        let extent = const {
-            Header::extent(0, size_of::<Indirect<Forward>>(), align_of::<Indirect<Forward>>())
-        };
-        let view = shown.erased_view();
-        let holder = Forward { target, is_superseded: AtomicBool::new(false) };
-        // SAFETY: the node fits, and the type was checked. The share keeps the view good.
-        unsafe {
-            let node = cells.new_node(
-                self.role,
-                &extent,
-                &Label::new(&FORWARD, flags | INDIRECT, step.slot),
-            );
-            payload(node).cast::<Indirect<Forward>>().write(Indirect { view, holder });
-            self.publish(cells, step, node, extent.size);
-        }
+        // SAFETY: it has the cell.
+        unsafe { cells.put_node(self.role, step, target, flags) };
+        self.has_cell = false;
     }
 
     /// Makes the scope the owner of a new transient, so that it finalizes it.
@@ -460,8 +397,6 @@ impl<S: Tenant> Claim<S> {
             // SAFETY: the step is this table's.
             unsafe { cells.cell(self.step(cells)) }.unclaim();
         }
-        let (before, concerns_others) = cells.state().leave(self.role);
-        // A lead that follows a program does not keep its slot up to date.
-        concerns_others.then(|| before.lead().filter(|_| self.is_lead()).unwrap_or(self.slot))
+        cells.state().leave(self.role).then_some(self.slot)
     }
 }

@@ -4,7 +4,6 @@
 //! 1. A signature's wires were checked against its marker, and the cells of its table.
 
 use super::block::Tenant;
-use super::cells::{Directory, Entry};
 use super::node::{Header, Node, SHARE};
 use super::reading::Cells;
 use super::recipe::Running;
@@ -16,7 +15,7 @@ use crate::error::BoxError;
 use crate::key::SlotId;
 use std::any::TypeId;
 use std::mem;
-use std::ptr::{self, NonNull};
+use std::ptr;
 use std::task::{Context, Poll};
 
 /// Where a call takes place.
@@ -32,16 +31,11 @@ impl<'a, S: Tenant> Within<'a, S> {
         supply: &mut dyn Supply,
         work: impl FnOnce(&'a Table, &mut Sources<'_>) -> R,
     ) -> R {
-        let only_page;
-        let (table, cells, is_in_scope) = match self {
-            Self::Scope(cells) => (cells.table(), cells.directory(), true),
-            Self::Container(table) => {
-                only_page = Entry::new(ptr::from_ref(table.blank()).cast_mut());
-                // SAFETY: with no scope and no direct wire, only the first page is read.
-                (table, unsafe { Directory::new(NonNull::from(&only_page)) }, false)
-            }
+        let (table, cells) = match self {
+            Self::Scope(cells) => (cells.table(), Some(cells.directory())),
+            Self::Container(table) => (table, None),
         };
-        work(table, &mut Sources { cells, is_in_scope, supply })
+        work(table, &mut Sources { cells, supply })
     }
 
     /// Calls the constructor of a slot that is not scoped.
@@ -75,8 +69,9 @@ impl<'a, S: Tenant> Within<'a, S> {
     ) -> Result<M::Output, BoxError> {
         self.with_sources(supply, |table, sources| {
             assert!(signature.marker == TypeId::of::<M>() && signature.table == table.id());
+            let wires = &*signature.wires;
             // SAFETY: (1), and the checks.
-            unsafe { take::all::<M>(&signature.wires, sources, ptr::null_mut()) }
+            unsafe { sources.with_words(wires, ptr::null_mut(), |words| take::all::<M>(wires, words)) }
         })
     }
 }

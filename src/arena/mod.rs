@@ -56,15 +56,18 @@ mod claim;
 mod closing;
 mod loose;
 
+mod lead;
+
 pub(crate) use berth::{Berth, Held, Ticket};
 pub(crate) use block::{Borrow, Handle, Idle, Link, Listed, Marked, Sealed, Sole, Tenant};
 pub(crate) use cast::Cast;
-pub(crate) use claim::{Claim, Claimant, Provenance, Stop};
+pub(crate) use claim::{Claim, Claimant, Provenance};
 pub(crate) use closing::{Closing, Instances, Remains};
 pub(crate) use counted::{Counted, Wake};
 pub use dep::{Dep, Ref};
 pub(crate) use fresh::{Fresh, NotOwned, Pack};
 pub(crate) use index::{Index, OnceNode, hash};
+pub(crate) use lead::{Guide, Lead, Stop};
 pub(crate) use list::List;
 pub(crate) use loose::{Made, Marker, Signature, Started, Within};
 pub(crate) use node::{Node, NodeRef};

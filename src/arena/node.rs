@@ -12,7 +12,7 @@
 //!    [`BIAS`] for each lender. A lender is the scope that owns the node, or a shelf.
 //! 3. A lender keeps its bias until the loans that it has made are settled, so the count reaches
 //!    zero only with the last share. Leaking shares cannot overflow 64 bits.
-//! 4. `label.loans` slots precede the header. Each is null or a loan. They belong to whoever makes
+//! 4. The slots of its loans precede the header. Each is null or a loan. They belong to whoever makes
 //!    or releases the node, and are all settled before a share can destroy it.
 //! 5. [`BORROWER`] is [`NOBODY`], or a node whose loans belong to a call on this thread. It is
 //!    cleared and never restored, since calls need not end in order: see `docs/architecture.md`.
@@ -33,6 +33,8 @@ use std::sync::Arc;
 pub(super) const SHARE: u64 = 1;
 /// More than there can be loans of one node, since each takes memory.
 pub(super) const BIAS: u64 = 1 << 40;
+
+pub(super) const MAX_LOANS: u8 = i8::MAX as u8;
 
 /// The instance is elsewhere.
 pub(super) const INDIRECT: u8 = 1;
@@ -85,7 +87,8 @@ pub(super) struct Forward {
 pub(super) struct Label {
     /// First, so that with no loan left a drop compares itself with this, and finds no match.
     pub(super) kind: &'static Kind,
-    pub(super) loans: u8,
+    /// Minus the number that are left, which is where the next one is.
+    loans: i8,
     pub(super) flags: u8,
     /// How far before the header its room's origin is.
     origin: u16,
@@ -95,6 +98,10 @@ pub(super) struct Label {
 impl Label {
     pub(super) const fn new(kind: &'static Kind, flags: u8, slot: SlotId) -> Self {
         Self { kind, loans: 0, flags, origin: 0, slot }
+    }
+
+    pub(super) fn set_loans(&mut self, loans: u8) {
+        self.loans = -i8::try_from(loans).expect("no more than `MAX_LOANS`");
     }
 }
 
@@ -372,10 +379,10 @@ fn borrower() -> *mut Label {
     BORROWER.try_with(Cell::get).unwrap_or((&raw const NOBODY).cast_mut())
 }
 
-/// The slot of a loan. The first parameter's has the highest number, and the last one's has 1.
+/// The slot of a loan. The last parameter's is at -1.
 #[inline(always)]
-pub(super) fn loan(label: *mut Label, number: usize) -> *mut *mut Header {
-    label.cast::<*mut Header>().wrapping_sub(number)
+fn loan(label: *mut Label, place: i8) -> *mut *mut Header {
+    label.cast::<*mut Header>().wrapping_offset(place.into())
 }
 
 impl Drop for Node {
@@ -386,8 +393,8 @@ impl Drop for Node {
         unsafe {
             let left = (*label).loans;
             // Fields are usually declared in the order of the parameters, so that is tried first.
-            match *loan(label, left.into()) == self.0.as_ptr() {
-                true => (*label).loans = left - 1,
+            match *loan(label, left) == self.0.as_ptr() {
+                true => (*label).loans = left + 1,
                 false => drop_share(self.0),
             }
         }
@@ -401,10 +408,10 @@ unsafe fn drop_share(node: NonNull<Header>) {
     let label = borrower();
     // SAFETY: (4), (5), and the caller's promise.
     unsafe {
-        let left = usize::from((*label).loans);
-        if let Some(found) = (1..left).rev().find(|&it| *loan(label, it) == node.as_ptr()) {
+        let left = (*label).loans;
+        if let Some(found) = (left + 1..0).find(|&it| *loan(label, it) == node.as_ptr()) {
             *loan(label, found) = *loan(label, left);
-            (*label).loans -= 1;
+            (*label).loans += 1;
         } else if count_down(node, SHARE) {
             destroy_soon(node);
         }
@@ -432,8 +439,8 @@ unsafe fn settle(node: NonNull<Header>) {
     let label = node.as_ptr().cast::<Label>();
     // SAFETY: the caller's promise.
     unsafe {
-        for number in 1..=mem::take(&mut (*label).loans) {
-            if let Some(lent) = NonNull::new(*loan(label, number.into())) {
+        for place in mem::take(&mut (*label).loans)..0 {
+            if let Some(lent) = NonNull::new(*loan(label, place)) {
                 Header::count(lent).fetch_add(SHARE, Ordering::Relaxed);
             }
         }

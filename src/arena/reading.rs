@@ -132,6 +132,12 @@ impl<'a, S: Tenant> Cells<'a, S> {
         Some(self.bucket(id)?.slot)
     }
 
+    /// The step of that slot.
+    #[inline(always)]
+    pub(super) fn step_of(self, id: TypeId) -> Option<&'a Step> {
+        self.table().steps().get(self.slot(id)? as usize)
+    }
+
     /// The slot's instance. For a singleton, only if it is on the shelf.
     #[inline]
     pub(crate) fn peek(self, slot: SlotId) -> Option<NodeRef<'a>> {

@@ -1,8 +1,8 @@
 //! A constructor with its types erased, and the one place where it is called.
 //! `run` and `poll` are all that is compiled for each service.
 //!
-//! 1. `Vtable::run` takes a maker with this recipe, and a new node that fits it. Unless it fails,
-//!    the node then holds the instance, or if the recipe is async, its future.
+//! 1. `Vtable::run` takes a maker with this recipe, its words, and a new node that fits it and has
+//!    its loans. Unless it fails, the node then holds the instance, or if the recipe is async, its future.
 //! 2. `Awaiting::poll` polls that future. If it succeeds, the node holds the instance as well.
 //! 3. A maker's `pack` takes what its recipe makes. In a table, its wires were checked against its
 //!    recipe and that table's cells, and its label and extent have their loans.
@@ -12,7 +12,7 @@ use super::node::{Borrowing, Header, Kind, Label, Vacated, payload};
 use super::room::Extent;
 use super::shape::Shape;
 use super::take::{self, Take, Wants};
-use super::wires::{Sources, Wire, Wires};
+use super::wires::{Sources, Wire, Wires, Word};
 use crate::error::{BoxError, contain};
 use crate::function::Constructor;
 use std::mem::{self, ManuallyDrop, MaybeUninit};
@@ -21,7 +21,7 @@ use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 
-type RunFn = unsafe fn(&Maker, &mut Sources<'_>, NonNull<Header>) -> Option<BoxError>;
+type RunFn = unsafe fn(&Maker, *const Word, NonNull<Header>) -> Option<BoxError>;
 
 struct Vtable {
     run: RunFn,
@@ -70,13 +70,13 @@ struct Awaited<F: Future> {
 #[inline(always)]
 unsafe fn call<M: Take, F: Constructor<M::Output>>(
     maker: &Maker,
-    sources: &mut Sources<'_>,
+    words: *const Word,
     node: NonNull<Header>,
     place: *mut F::Output,
 ) -> Option<BoxError> {
-    // SAFETY: (1), (3). Taking the parameters has written the loans.
+    // SAFETY: (1), (3). The loans may be the words, so none is paid back until all are taken.
     unsafe {
-        match take::all::<M>(maker.wires(), sources, node.as_ptr()) {
+        match take::all::<M>(maker.wires(), words) {
             Ok(arguments) => {
                 let _borrowing = Borrowing::begin(node);
                 ptr::write(place, (*maker.recipe.constructor.cast::<F>()).construct(arguments));
@@ -141,8 +141,8 @@ impl Recipe {
     {
         let vtable = const {
             // SAFETY: (1).
-            &Vtable::new::<M, T, T>(|maker, sources, node| unsafe {
-                call::<M, F>(maker, sources, node, payload(node).cast())
+            &Vtable::new::<M, T, T>(|maker, words, node| unsafe {
+                call::<M, F>(maker, words, node, payload(node).cast())
             })
         };
         Self::new(constructor, vtable)
@@ -157,9 +157,9 @@ impl Recipe {
     {
         let vtable = const {
             // SAFETY: (1).
-            &Vtable::new::<M, Result<T, E>, T>(|maker, sources, node| unsafe {
+            &Vtable::new::<M, Result<T, E>, T>(|maker, words, node| unsafe {
                 let start = payload(node);
-                call::<M, F>(maker, sources, node, start.cast())
+                call::<M, F>(maker, words, node, start.cast())
                     .or_else(|| unwrap::<T, E>(start.cast(), start))
             })
         };
@@ -203,8 +203,8 @@ impl Recipe {
                     },
                 ),
                 // SAFETY: (1).
-                ..Vtable::new::<M, Awaited<F::Output>, T>(|maker, sources, node| unsafe {
-                    call::<M, F>(maker, sources, node, future(payload(node)))
+                ..Vtable::new::<M, Awaited<F::Output>, T>(|maker, words, node| unsafe {
+                    call::<M, F>(maker, words, node, future(payload(node)))
                 })
             }
         };
@@ -227,10 +227,12 @@ pub(super) struct Maker {
     /// Like the recipe's, except that it packs what a sync constructor has made.
     run: RunFn,
     pub(super) label: Label,
-    pub(super) extent: Extent,
+    /// The bytes of a node whose operands are all loans and that needs no padding. Otherwise too many.
+    pub(super) fit: usize,
     /// How much of the room's `size` the finished instance needs.
     pub(super) kept: usize,
     pub(super) wires: Wires,
+    pub(super) extent: Extent,
     recipe: Recipe,
     pack: Option<&'static Pack>,
 }
@@ -259,6 +261,7 @@ impl Maker {
             run: if pack.is_some() && !recipe.is_async() { run_and_pack } else { vtable.run },
             label: Label::new(vtable.kind, flags, 0),
             extent: Header::extent(0, vtable.room.0.max(kept), vtable.room.1),
+            fit: usize::MAX,
             kept: Header::extent(0, kept, 1).size,
             wires: NonNull::from(&[][..]),
             recipe,
@@ -266,13 +269,14 @@ impl Maker {
         }
     }
 
-    pub(super) fn set_loans(&mut self, loans: u8) {
-        self.label.loans = loans;
+    pub(super) fn set_loans(&mut self, loans: u8, wires: usize) {
+        self.label.set_loans(loans);
         self.extent = Header::extent(loans, self.extent.size, self.extent.align);
+        self.fit = self.extent.unpadded().filter(|_| wires == loans.into()).unwrap_or(usize::MAX);
     }
 
     #[inline(always)]
-    fn wires(&self) -> &[Wire] {
+    pub(super) fn wires(&self) -> &[Wire] {
         // SAFETY: (3).
         unsafe { self.wires.as_ref() }
     }
@@ -286,7 +290,7 @@ impl Maker {
         self.recipe.wants()
     }
 
-    /// Calls the constructor. If that fails or panics, the node is vacated.
+    /// Gathers the operands and calls the constructor. If that fails or panics, the node is vacated.
     ///
     /// # Safety
     /// The node is new, and has this maker's label and extent. `sources` is for its table, and is in
@@ -298,12 +302,22 @@ impl Maker {
         sources: &mut Sources<'_>,
     ) -> Result<(), BoxError> {
         let vacated = Vacated(node);
+        // SAFETY: the caller's promise.
+        unsafe { sources.with_words(self.wires(), node.as_ptr(), |words| self.call(vacated, words)) }
+    }
+
+    /// Calls the constructor, and keeps the node unless that fails or panics.
+    ///
+    /// # Safety
+    /// The node is as for [`construct`](Self::construct). Its loans and the words are gathered.
+    #[inline(always)]
+    pub(super) unsafe fn call(&self, node: Vacated, words: *const Word) -> Result<(), BoxError> {
         // SAFETY: (1), and the caller's promise.
-        if let Some(error) = unsafe { (self.run)(self, sources, node) } {
+        if let Some(error) = unsafe { (self.run)(self, words, node.0) } {
             std::hint::cold_path();
             return Err(error);
         }
-        mem::forget(vacated);
+        mem::forget(node);
         Ok(())
     }
 
@@ -319,12 +333,12 @@ impl Maker {
 
 unsafe fn run_and_pack(
     maker: &Maker,
-    sources: &mut Sources<'_>,
+    words: *const Word,
     node: NonNull<Header>,
 ) -> Option<BoxError> {
     // SAFETY: (1), (3). Only a maker with a pack has this function.
     unsafe {
-        let error = (maker.recipe.vtable.run)(maker, sources, node);
+        let error = (maker.recipe.vtable.run)(maker, words, node);
         if error.is_none() {
             (maker.pack.unwrap_unchecked().run)(node);
         }

@@ -36,6 +36,11 @@ impl Extent {
         self.before + self.size + (self.align - ALIGN)
     }
 
+    /// Its bytes, if it can start wherever a room has ended.
+    pub(super) fn unpadded(&self) -> Option<usize> {
+        (self.align == ALIGN).then_some(self.bytes())
+    }
+
     /// Where the value goes, in memory that starts at `start`.
     #[inline]
     fn value_after(&self, start: *mut u8) -> *mut u8 {
@@ -149,6 +154,14 @@ impl Bump {
             };
         }
         Room { value, origin: self.newest.cast(), is_lone: false }
+    }
+
+    /// Like [`reserve`](Self::reserve), if there are `fit` bytes left. Those are no fewer than the
+    /// extent's [`unpadded`](Extent::unpadded).
+    #[inline(always)]
+    pub(super) fn reserve_if_left(&self, extent: &Extent, fit: usize) -> Option<Room> {
+        let (value, origin) = (self.cursor.wrapping_add(extent.before), self.newest.cast());
+        (self.end.addr() - self.cursor.addr() >= fit).then_some(Room { value, origin, is_lone: false })
     }
 
     /// Uses up the last reserved room, which is not lone, as far as `end`.

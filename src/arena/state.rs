@@ -39,6 +39,7 @@ const AWAITED: u64 = 1 << 5;
 const OVERRIDDEN: u64 = 1 << 6;
 /// An ancestor or the container has begun the close, and nobody has taken it up.
 const IMPOSED: u64 = 1 << 7;
+const FLAGS: u64 = 0xFF;
 const FAILURE: u64 = 1 << 8;
 const ABANDONED: u64 = 1 << 9;
 const LEAD_SHIFT: u32 = 10;
@@ -55,6 +56,27 @@ impl Named {
         let bits = (u64::from(slot) + 1) << LEAD_SHIFT;
         assert!(bits <= LEAD, "`build` refuses so many slots");
         Self(bits)
+    }
+}
+
+/// What the word holds if nobody is in a lead's way.
+pub(super) struct Expected(u64);
+
+impl Expected {
+    /// The slot that the caller has named, if it is the lead.
+    #[inline]
+    pub(super) fn named(&self) -> Option<SlotId> {
+        Seen(self.0).lead()
+    }
+
+    #[inline]
+    pub(super) fn is_lead(&self) -> bool {
+        self.0 > FLAGS
+    }
+
+    #[inline]
+    pub(super) fn give_up(&mut self) {
+        self.0 &= FLAGS;
     }
 }
 
@@ -162,13 +184,25 @@ impl State {
         self.0.compare_exchange(IDLE | FINISHED, OPEN, Ordering::AcqRel, Ordering::Relaxed).is_ok()
     }
 
-    /// Takes the lead, or with `is_lead` goes on as it, unless a program's next step needs more care.
+    /// What the word must be for the caller to take the lead, or with `own` to go on as it.
+    #[inline(always)]
+    pub(super) fn expect(&self, own: Option<Named>) -> Expected {
+        let kept = self.0.load(Ordering::Relaxed) & (STALE | HAS_BOOKS);
+        Expected(OPEN | kept | own.map_or(0, |own| own.0))
+    }
+
+    /// Takes the lead for a slot, or moves it there. False if the scope is closed or overridden, if
+    /// there is another claim or a waiter, or if a flag has changed.
     #[inline(always)]
     #[must_use]
-    pub(super) fn lead(&self, slot: Named, is_lead: bool) -> bool {
-        let in_the_way = GUESTS | AWAITED | OVERRIDDEN | if is_lead { 0 } else { LEAD };
-        let name = |word| (word & (OPEN | in_the_way) == OPEN).then_some(word & !LEAD | slot.0);
-        !cfg!(slotwire_no_lead) && self.change(name).is_some()
+    pub(super) fn lead(&self, expected: &mut Expected, slot: Named) -> bool {
+        let (old, new) = (expected.0, expected.0 & FLAGS | slot.0);
+        let is_lead = !cfg!(slotwire_no_lead)
+            && self.0.compare_exchange(old, new, Ordering::AcqRel, Ordering::Relaxed).is_ok();
+        if is_lead {
+            expected.0 = new;
+        }
+        is_lead
     }
 
     /// `None` if the scope is closed, or the slot has a cell and the lead has named it.
@@ -186,7 +220,7 @@ impl State {
     /// Ends a claim. Returns whether a waiter or a close may have to hear of that.
     #[inline]
     #[must_use]
-    pub(super) fn leave(&self, role: Role) -> (Seen, bool) {
+    pub(super) fn leave(&self, role: Role) -> bool {
         let (before, awaited) = match role {
             Role::Lead => {
                 let clear = |word: u64| word & !(LEAD | AWAITED);
@@ -194,7 +228,7 @@ impl State {
             }
             Role::Guest => (self.0.fetch_sub(GUEST, Ordering::AcqRel), HAS_BOOKS),
         };
-        (Seen(before), before & (OPEN | awaited) != OPEN)
+        before & (OPEN | awaited) != OPEN
     }
 
     /// Whether the lead has named the slot. If so, it will tell the slot's waiters when it is done.

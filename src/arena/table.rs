@@ -32,6 +32,16 @@ pub(crate) enum Place {
     Transient,
 }
 
+/// What a lead has to do for a step of a program.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Effort {
+    /// It is scoped and simple, and has a sync constructor.
+    Call,
+    /// The same with an async one.
+    Await,
+    More,
+}
+
 /// What the plan says about a slot.
 pub(crate) struct Spec {
     pub(crate) shape: &'static Shape,
@@ -57,8 +67,7 @@ pub(crate) struct Step {
     pub(super) cell: At,
     pub(super) named: Named,
     pub(super) slot: SlotId,
-    /// It is scoped and simple, and has a sync constructor.
-    pub(super) is_plain: bool,
+    pub(super) effort: Effort,
     pub(super) place: Place,
     /// A scope is given its instance, as a value of its own type.
     pub(super) is_input: bool,
@@ -80,13 +89,17 @@ impl Step {
         let Spec { shape, place, recipe, pack, .. } = spec;
         let keeps_type =
             pack.is_none_or(|it| it.from.id() == shape.id() && it.to.id() == shape.id());
-        let is_sync = recipe.as_ref().is_some_and(|recipe| !recipe.is_async());
+        let effort = match recipe.as_ref().filter(|_| place == Place::Scope && spec.is_simple) {
+            Some(recipe) if recipe.is_async() => Effort::Await,
+            Some(_) => Effort::Call,
+            None => Effort::More,
+        };
         let flags = if spec.has_finalizers { HAS_FINALIZERS } else { 0 };
         Self {
             cell: At::NOWHERE,
             named: Named::new(0),
             slot: 0,
-            is_plain: place == Place::Scope && spec.is_simple && is_sync,
+            effort,
             place,
             is_input: place == Place::Scope && recipe.is_none() && keeps_type,
             flags,
@@ -203,7 +216,7 @@ impl Table {
             let step = &mut steps[slot];
             (step.slot, step.named) = (holder, Named::new(holder));
             if let Some(maker) = &mut step.maker {
-                maker.set_loans(loans);
+                maker.set_loans(loans, wires.len() - start);
                 maker.label.slot = holder;
                 // Only the length for now, since the wires have yet to reach their place.
                 maker.wires =

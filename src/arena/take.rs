@@ -6,9 +6,9 @@
 
 use super::dep::Dep;
 use super::fresh::NotOwned;
-use super::node::{Header, Node};
+use super::node::Node;
 use super::shape::Shape;
-use super::wires::{IsAbsent, Operands, Source, Sources, Wire};
+use super::wires::{Operands, Source, Wire, Word};
 pub use super::wires::{Note, Wants};
 use crate::error::BoxError;
 use crate::key::How;
@@ -26,7 +26,7 @@ pub unsafe trait Take: 'static {
 
     /// # Safety
     /// The next operands are those of `WANTS`.
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError>;
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError>;
 }
 
 const fn is_wide<T: ?Sized>() -> bool {
@@ -49,10 +49,10 @@ unsafe impl<T: ?Sized + 'static> Take for AsDep<T> {
     const WANTS: &'static Wants = &one::<T>(How::Share);
 
     #[inline(always)]
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Dep<T>, BoxError> {
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Dep<T>, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let (owner, cast) = from.share(const { is_wide::<T>() })?;
+            let (owner, cast) = from.share(const { is_wide::<T>() });
             let value = match cast {
                 Some(cast) => cast.view(owner.as_ref()),
                 None => owner.as_ref().view(),
@@ -70,13 +70,13 @@ unsafe impl<T: ?Sized + 'static> Take for AsArc<T> {
     const WANTS: &'static Wants = &one::<T>(How::Arc);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Arc<T>, BoxError> {
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Arc<T>, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            from.show(const { is_wide::<T>() }, |node, cast| match cast {
+            Ok(from.show(const { is_wide::<T>() }, |node, cast| match cast {
                 Some(cast) => cast.arc(node),
                 None => node.clone_arc(),
-            })
+            }))
         }
     }
 }
@@ -89,9 +89,9 @@ unsafe impl<T: 'static> Take for AsValue<T> {
     const WANTS: &'static Wants = &Wants::One(Shape::of::<T>(), How::Value);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<T, BoxError> {
+    unsafe fn take(from: &mut Operands<'_>) -> Result<T, BoxError> {
         // SAFETY: the caller's promise.
-        let (node, _) = unsafe { from.share(false) }?;
+        let (node, _) = unsafe { from.share(false) };
         node.into_value().map_err(|refusal: NotOwned| refusal.into())
     }
 }
@@ -105,11 +105,11 @@ unsafe impl<P: Clone + 'static> Take for AsClone<P> {
     const WANTS: &'static Wants = &Wants::One(Shape::of::<P>(), How::Clone);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<P, BoxError> {
+    unsafe fn take(from: &mut Operands<'_>) -> Result<P, BoxError> {
         // SAFETY: the caller's promise. If `P` is a `Dep` of the node's type, it is a share and a
         // view at those offsets. Both are made of pointers, so it has no padding.
         unsafe {
-            from.show(false, |node, _| {
+            Ok(from.show(false, |node, _| {
                 let shape = node.shape();
                 if shape.dep_id != TypeId::of::<P>() {
                     return node.arc::<P>().unwrap_or_else(|| node.value::<P>()).clone();
@@ -120,7 +120,7 @@ unsafe impl<P: Clone + 'static> Take for AsClone<P> {
                 start.add(value.into()).copy_from_nonoverlapping(view.as_ptr().cast(), view_size);
                 start.add(owner.into()).cast::<Node>().write(node.share());
                 dep.assume_init()
-            })
+            }))
         }
     }
 }
@@ -133,12 +133,9 @@ unsafe impl<M: Take> Take for Optional<M> {
     const WANTS: &'static Wants = &Wants::Optional(M::WANTS);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError> {
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
         // SAFETY: the caller's promise. An optional parameter has one wire, so `M` leaves none.
-        match unsafe { (!from.skip_absent()).then(|| M::take(from)) } {
-            Some(Err(error)) if error.is::<IsAbsent>() => Ok(None),
-            taken => taken.transpose(),
-        }
+        unsafe { (!from.skip_absent()).then(|| M::take(from)) }.transpose()
     }
 }
 
@@ -149,10 +146,10 @@ unsafe impl<M: Take> Take for List<M> {
     type Output = Vec<M::Output>;
     const WANTS: &'static Wants = &Wants::List(M::WANTS);
 
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError> {
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let Source::Count(count) = from.next().source else { unreachable!("a count") };
+            let Source::Count(count) = from.next().0.source else { unreachable!("a count") };
             let mut members = Vec::with_capacity(count);
             for _ in 0..count {
                 members.push(M::take(from)?);
@@ -169,10 +166,10 @@ unsafe impl<M: Take> Take for ByName<M> {
     type Output = BTreeMap<String, M::Output>;
     const WANTS: &'static Wants = &Wants::ByName(M::WANTS);
 
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError> {
+    unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {
-            let Source::Names(names) = &from.next().source else { unreachable!("names") };
+            let Source::Names(names) = &from.next().0.source else { unreachable!("names") };
             let mut members = BTreeMap::new();
             for name in names {
                 members.insert(name.to_string(), M::take(from)?);
@@ -199,7 +196,7 @@ unsafe impl<C: Convert> Take for Converted<C> {
     const WANTS: &'static Wants = &Wants::Noted(C::NOTE, C::From::WANTS);
 
     #[inline]
-    unsafe fn take(from: &mut Operands<'_, '_>) -> Result<C::Output, BoxError> {
+    unsafe fn take(from: &mut Operands<'_>) -> Result<C::Output, BoxError> {
         // SAFETY: the caller's promise.
         C::convert(unsafe { C::From::take(from) }?)
     }
@@ -214,7 +211,7 @@ macro_rules! tuple {
             const WANTS: &'static Wants = &Wants::Tuple(&[$($member::WANTS),*]);
 
             #[inline(always)]
-            unsafe fn take(from: &mut Operands<'_, '_>) -> Result<Self::Output, BoxError> {
+            unsafe fn take(from: &mut Operands<'_>) -> Result<Self::Output, BoxError> {
                 // SAFETY: the caller's promise.
                 Ok(unsafe { ($(match $member::take(from) {
                     Ok(member) => member,
@@ -227,18 +224,13 @@ macro_rules! tuple {
 
 crate::function::for_each_arity!(tuple);
 
-/// Takes every parameter. Whatever happens, each loan of `taker` has then been written.
+/// Takes every parameter.
 ///
 /// # Safety
-/// The wires were checked against `M::WANTS`, and are of the table that `sources` is for. If any
-/// has a loan, `taker` is their constructor's new node, and `sources` is in a scope.
+/// The wires were checked against `M::WANTS`, and the caller gives up a word for each.
 #[inline(always)]
-pub(super) unsafe fn all<M: Take>(
-    wires: &[Wire],
-    sources: &mut Sources<'_>,
-    taker: *mut Header,
-) -> Result<M::Output, BoxError> {
-    let mut from = Operands { wires, sources, taker };
+pub(super) unsafe fn all<M: Take>(wires: &[Wire], words: *const Word) -> Result<M::Output, BoxError> {
+    let mut from = Operands { wires, words };
     // SAFETY: the caller's promise.
     let taken = unsafe { M::take(&mut from) };
     if taken.is_ok() {

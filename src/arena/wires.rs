@@ -5,15 +5,21 @@
 //!    for `Optional`; a size and then the members for `List` and `ByName`.
 //! 2. The node in a wire's `cell` has the type that is wanted, or that its cast takes. The one in
 //!    its `view` has the type that is wanted. A wire for `How::Clone` checks for itself.
-//! 3. `direct` is `cell` or nowhere. If it is `cell` and the parameter keeps a share, the wire has a
-//!    `loan`. The loans of one constructor are numbered from their count down to 1.
+//! 3. Only a wire that has a cell and keeps a share has a `loan`. The loans of one constructor are
+//!    numbered from their count down to 1.
+//! 4. A call's operands are gathered first, as one word for each wire, so that the code which is
+//!    compiled for each service has no slow path. A word is null for a size or an absent operand.
+//!    Otherwise it is a share if its wire keeps one or it has [`IS_OWNED`], or else a node in a cell.
 
 use super::cast::Cast;
 use super::cells::{At, Directory};
-use super::node::{self, Header, Node, NodeRef};
+use super::node::{Header, MAX_LOANS, Node, NodeRef};
 use super::shape::Shape;
-use crate::error::BoxError;
+use super::spares;
+use crate::error::{BoxError, contain};
 use crate::key::{How, SlotId};
+use std::marker::PhantomData;
+use std::mem::{self, MaybeUninit};
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 
@@ -71,28 +77,17 @@ pub(crate) enum Operand<'a> {
     Absent,
 }
 
-/// An optional parameter's operand is absent. That parameter catches this.
-#[derive(Debug)]
-pub(super) struct IsAbsent;
-
-impl std::fmt::Display for IsAbsent {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str("an optional dependency is absent")
-    }
-}
-
-impl std::error::Error for IsAbsent {}
-
 // What a scoped service reads comes first.
 #[repr(C)]
 pub(super) struct Wire {
-    direct: At,
+    cell: At,
+    view: At,
+    /// The number of its loan, or zero.
     loan: u8,
+    keeps_share: bool,
     may_be_absent: bool,
     holder: SlotId,
-    view: At,
     pub(super) source: Source,
-    cell: At,
     position: u32,
     /// `None` for any type.
     wanted: Option<&'static Shape>,
@@ -105,124 +100,197 @@ impl Wire {
     }
 }
 
+/// One operand, as in (4).
+pub(super) type Word = *mut Header;
+
+/// The node has the type that is wanted, although its wire has a cast.
+const IS_VIEW: usize = 1;
+/// The word is a share, although its parameter keeps none.
+const IS_OWNED: usize = 2;
+
+#[inline(always)]
+fn untagged(word: Word) -> Word {
+    word.map_addr(|at| at & !(IS_VIEW | IS_OWNED))
+}
+
+/// Takes a loan for each wire. Those are then the words as well. `None` if a cell is empty.
+///
+/// # Safety
+/// Each wire has a loan in `taker`, which is their constructor's new node. The cells are those of a
+/// scope of their table, in which no view has been overridden.
+#[inline(always)]
+pub(super) unsafe fn lend_all(
+    cells: Directory<'_>,
+    wires: &[Wire],
+    taker: NonNull<Header>,
+) -> Option<*const Word> {
+    let mut word = taker.as_ptr().cast::<Word>();
+    for wire in wires.iter().rev() {
+        // SAFETY: the caller's promise, and (3).
+        unsafe {
+            word = word.sub(1);
+            word.write(cells.get(wire.cell)?.0.as_ptr());
+        }
+    }
+    Some(word)
+}
+
 /// Where one call finds its operands.
 pub(super) struct Sources<'a> {
-    /// Outside a scope, it has only [`At::NOWHERE`], and no wire is direct.
-    pub(super) cells: Directory<'a>,
-    pub(super) is_in_scope: bool,
+    /// `None` outside a scope.
+    pub(super) cells: Option<Directory<'a>>,
     pub(super) supply: &'a mut dyn Supply,
 }
 
+/// Room for the words of a constructor that has too many for the stack.
+struct Spill(NonNull<u8>, usize);
+
+impl Drop for Spill {
+    fn drop(&mut self) {
+        // SAFETY: it was taken with that size.
+        unsafe { spares::give(self.0, self.1) }
+    }
+}
+
 impl Sources<'_> {
-    /// The operand of a wire that is not direct, or whose cell is empty, and whether to cast it.
+    /// Gives `work` a word for each wire. Whatever happens, each loan of `taker` has been written.
     ///
     /// # Safety
-    /// The wire is of the table that the cells are for.
-    #[inline]
-    unsafe fn find(&mut self, wire: &Wire) -> Result<(Operand<'_>, bool), BoxError> {
-        if self.is_in_scope {
-            // SAFETY: the caller's promise.
-            let (view, own) = unsafe { (self.cells.get(wire.view), self.cells.get(wire.cell)) };
-            if let Some(node) = view.or(own) {
-                return Ok((Operand::Borrowed(node), view.is_none()));
-            }
+    /// The wires are of the table that this is for. If any has a loan, `taker` is their
+    /// constructor's new node, and this is in a scope.
+    #[inline(always)]
+    pub(super) unsafe fn with_words<R>(
+        &mut self,
+        wires: &[Wire],
+        taker: *mut Header,
+        work: impl FnOnce(*const Word) -> Result<R, BoxError>,
+    ) -> Result<R, BoxError> {
+        let mut on_stack = MaybeUninit::<[Word; 32]>::uninit();
+        let bytes = wires.len() * size_of::<Word>();
+        let spill = (bytes > size_of_val(&on_stack)).then(|| Spill(spares::take(bytes), bytes));
+        let words = spill.as_ref().map_or(on_stack.as_mut_ptr().cast(), |it| it.0.as_ptr().cast());
+        let mut gathered = Gathered { wires, words, count: 0, taker };
+        for wire in wires {
+            // SAFETY: the caller's promise. There is room for a word for each wire.
+            unsafe { words.add(gathered.count).write(self.word(wire, taker)?) };
+            gathered.count += 1;
         }
-        let operand = self.supply.supply(wire.holder, wire.position as usize)?;
+        mem::forget(gathered);
+        work(words)
+    }
+
+    #[inline(always)]
+    unsafe fn word(&mut self, wire: &Wire, taker: *mut Header) -> Result<Word, BoxError> {
+        // SAFETY: as for `with_words`.
+        unsafe {
+            let own = |cells: Directory<'_>| {
+                let node = cells.get(wire.cell)?;
+                (wire.view == At::NOWHERE || cells.get(wire.view).is_none()).then_some(node.0)
+            };
+            let Some(node) = self.cells.and_then(own) else {
+                write_loan(wire, taker, ptr::null_mut());
+                return self.word_from_elsewhere(wire);
+            };
+            match (wire.loan, wire.keeps_share) {
+                (0, true) => mem::forget(NodeRef(node, PhantomData).share()),
+                _ => write_loan(wire, taker, node.as_ptr()),
+            }
+            Ok(node.as_ptr())
+        }
+    }
+
+    /// For a wire whose operand is not in its `cell`.
+    #[inline(never)]
+    unsafe fn word_from_elsewhere(&mut self, wire: &Wire) -> Result<Word, BoxError> {
+        if matches!(wire.source, Source::Absent | Source::Count(_) | Source::Names(_)) {
+            return Ok(ptr::null_mut());
+        }
+        // SAFETY: as for `with_words`.
+        let operand = match self.cells.and_then(|cells| unsafe { cells.get(wire.view) }) {
+            Some(view) => Operand::Borrowed(view),
+            None => self.supply.supply(wire.holder, wire.position as usize)?,
+        };
         let shape = match &operand {
             Operand::Borrowed(node) => node.shape(),
             Operand::Owned(node) => node.as_ref().shape(),
-            Operand::Absent if wire.may_be_absent => return Err(IsAbsent.into()),
+            Operand::Absent if wire.may_be_absent => return Ok(ptr::null_mut()),
             Operand::Absent => panic!("a required dependency is absent"),
         };
         assert!(wire.wanted.is_none_or(|it| ptr::eq(it, shape) || it.id() == shape.id()));
-        Ok((operand, false))
-    }
-
-    /// Like [`find`](Self::find), for a parameter that keeps a share. The wire's loan stays unused.
-    #[inline(never)]
-    unsafe fn share(&mut self, wire: &Wire, taker: *mut Header) -> Result<(Node, bool), BoxError> {
-        // SAFETY: the caller's promise.
-        let (operand, is_cast) = unsafe {
-            write_loan(wire, taker, ptr::null_mut());
-            self.find(wire)?
+        // A borrow from the supply ends with its next call, so every parameter gets a share.
+        let share = match operand {
+            Operand::Borrowed(node) => node.share(),
+            Operand::Owned(node) => node,
+            Operand::Absent => unreachable!("it has returned"),
         };
-        match operand {
-            Operand::Borrowed(node) => Ok((node.share(), is_cast)),
-            Operand::Owned(node) => Ok((node, is_cast)),
-            Operand::Absent => unreachable!("that is an error"),
-        }
+        let is_view = if wire.cast().is_some() { IS_VIEW } else { 0 };
+        let is_owned = if wire.keeps_share { 0 } else { IS_OWNED };
+        Ok(share.into_raw().as_ptr().map_addr(|at| at | is_view | is_owned))
     }
 }
 
 /// # Safety
 /// If the wire has a loan, `taker` is the new node of its constructor.
 #[inline]
-unsafe fn write_loan(wire: &Wire, taker: *mut Header, lent: *mut Header) {
+unsafe fn write_loan(wire: &Wire, taker: *mut Header, lent: Word) {
     if wire.loan != 0 {
         // SAFETY: (3).
-        unsafe { node::loan(taker.cast(), wire.loan.into()).write(lent) };
+        unsafe { taker.cast::<Word>().sub(wire.loan.into()).write(lent) };
     }
 }
 
-/// The wires that a constructor's parameters have yet to read.
+/// The first `count` words of a call. It is dropped if the next cannot be had.
+struct Gathered<'a> {
+    wires: &'a [Wire],
+    words: *const Word,
+    count: usize,
+    taker: *mut Header,
+}
+
+impl Drop for Gathered<'_> {
+    #[cold]
+    fn drop(&mut self) {
+        let (wires, rest) = self.wires.split_at(self.count);
+        // SAFETY: these wires are those of `taker`.
+        rest.iter().for_each(|wire| unsafe { write_loan(wire, self.taker, ptr::null_mut()) });
+        drop(Operands { wires, words: self.words });
+    }
+}
+
+/// The operands that a constructor's parameters have yet to take: a word for each wire.
 #[allow(missing_debug_implementations)]
-pub struct Operands<'a, 's> {
+pub struct Operands<'a> {
     pub(super) wires: &'a [Wire],
-    pub(super) sources: &'a mut Sources<'s>,
-    /// The node that takes the loans. Null if no wire has one.
-    pub(super) taker: *mut Header,
+    pub(super) words: *const Word,
 }
 
 /// Each method needs a wire to be left, and that to be for such a parameter.
-impl<'a> Operands<'a, '_> {
+impl<'a> Operands<'a> {
     #[inline(always)]
-    pub(super) unsafe fn next(&mut self) -> &'a Wire {
+    pub(super) unsafe fn next(&mut self) -> (&'a Wire, Word) {
         // SAFETY: the caller's promise.
         unsafe {
-            let wire = self.wires.get_unchecked(0);
-            self.wires = self.wires.get_unchecked(1..);
-            wire
+            let next = (self.wires.get_unchecked(0), self.words.read());
+            (self.wires, self.words) = (self.wires.get_unchecked(1..), self.words.add(1));
+            next
         }
     }
 
-    /// Moves past the next wire if nothing is registered for it.
+    /// Moves past the next operand if it is absent.
     #[inline]
     pub(super) unsafe fn skip_absent(&mut self) -> bool {
         // SAFETY: the caller's promise.
-        unsafe {
-            matches!(self.wires.get_unchecked(0).source, Source::Absent)
-                .then(|| self.next())
-                .is_some()
-        }
+        unsafe { self.words.read().is_null().then(|| self.next()).is_some() }
     }
 
-    /// The node in the wire's direct cell, unless the wire may have a view that comes first.
+    /// The share that is the next operand, and the cast that it has yet to go through.
     #[inline(always)]
-    unsafe fn direct<'s>(cells: Directory<'s>, wire: &Wire, is_wide: bool) -> Option<NodeRef<'s>> {
-        // SAFETY: the caller's promise.
-        unsafe { cells.get(wire.direct).filter(|_| !is_wide || cells.get(wire.view).is_none()) }
-    }
-
-    /// A share of the next operand, as a loan if it can be, and the cast that it has yet to go through.
-    #[inline(always)]
-    pub(super) unsafe fn share(
-        &mut self,
-        is_wide: bool,
-    ) -> Result<(Node, Option<&'a Cast>), BoxError> {
-        // SAFETY: the caller's promise. By (3) a direct wire has a loan, which makes this a share.
+    pub(super) unsafe fn share(&mut self, is_wide: bool) -> (Node, Option<&'a Cast>) {
+        // SAFETY: the caller's promise, and (4). Only a wide parameter's share can have a tag.
         unsafe {
-            let wire = self.next();
-            let (node, is_cast) = match Self::direct(self.sources.cells, wire, is_wide) {
-                Some(lent) => {
-                    node::loan(self.taker.cast(), wire.loan.into()).write(lent.0.as_ptr());
-                    (Node(lent.0), true)
-                }
-                None => {
-                    std::hint::cold_path();
-                    self.sources.share(wire, self.taker)?
-                }
-            };
-            Ok((node, wire.cast().filter(|_| is_wide && is_cast)))
+            let (wire, word) = self.next();
+            let node = Node(NonNull::new_unchecked(if is_wide { untagged(word) } else { word }));
+            (node, wire.cast().filter(|_| is_wide && word.addr() & IS_VIEW == 0))
         }
     }
 
@@ -232,47 +300,38 @@ impl<'a> Operands<'a, '_> {
         &mut self,
         is_wide: bool,
         work: impl FnOnce(NodeRef<'_>, Option<&Cast>) -> R,
-    ) -> Result<R, BoxError> {
-        #[inline(never)]
-        unsafe fn find<'a>(
-            from: &'a mut Sources<'_>,
-            wire: &Wire,
-        ) -> Result<(Operand<'a>, bool), BoxError> {
-            // SAFETY: the caller's promise.
-            unsafe { from.find(wire) }
-        }
-        // SAFETY: the caller's promise.
-        let (wire, (operand, is_cast)) = unsafe {
-            let wire = self.next();
-            match Self::direct(self.sources.cells, wire, is_wide) {
-                Some(node) => (wire, (Operand::Borrowed(node), true)),
-                None => (wire, find(self.sources, wire)?),
-            }
+    ) -> R {
+        // SAFETY: the caller's promise, and (4).
+        let (wire, word, node) = unsafe {
+            let (wire, word) = self.next();
+            (wire, word, NonNull::new_unchecked(untagged(word)))
         };
-        let node = match &operand {
-            Operand::Borrowed(node) => *node,
-            Operand::Owned(node) => node.as_ref(),
-            Operand::Absent => unreachable!("that is an error"),
-        };
-        let result = work(node, wire.cast().filter(|_| is_wide && is_cast));
+        let share = (word.addr() & IS_OWNED != 0).then(|| Node(node));
+        let cast = wire.cast().filter(|_| is_wide && word.addr() & IS_VIEW == 0);
+        let result = work(NodeRef(node, PhantomData), cast);
         // Before the return, which would leak `result` if this panicked.
-        drop(operand);
-        Ok(result)
+        drop(share);
+        result
     }
 }
 
-/// A parameter has failed or panicked, so the remaining loans are not taken.
-impl Drop for Operands<'_, '_> {
+/// A parameter has failed or panicked, so the remaining shares are not taken.
+impl Drop for Operands<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         #[cold]
         #[inline(never)]
-        unsafe fn waive(wires: &[Wire], taker: *mut Header) {
-            // SAFETY: the caller's promise.
-            wires.iter().for_each(|wire| unsafe { write_loan(wire, taker, ptr::null_mut()) });
+        unsafe fn drop_shares(wires: &[Wire], words: *const Word) {
+            for (place, wire) in wires.iter().enumerate() {
+                // SAFETY: the caller's promise.
+                let word = unsafe { words.add(place).read() };
+                let is_share = wire.keeps_share || word.addr() & IS_OWNED != 0;
+                let share = NonNull::new(untagged(word)).filter(|_| is_share).map(Node);
+                contain(|| drop(share));
+            }
         }
-        // SAFETY: these wires are those of `taker`.
-        unsafe { waive(self.wires, self.taker) }
+        // SAFETY: these are the words of those wires (4).
+        unsafe { drop_shares(self.wires, self.words) }
     }
 }
 
@@ -299,10 +358,8 @@ impl<S: Iterator<Item = (usize, Source)>> Checker<'_, S> {
         assert!(self.sources.next().is_none(), "more wires than parameters");
         let mut loans = 0_u8;
         for wire in self.wires[start..].iter_mut().rev().filter(|wire| wire.loan != 0) {
-            match loans.checked_add(1) {
-                Some(number) => (wire.loan, loans) = (number, number),
-                None => (wire.loan, wire.direct) = (0, At::NOWHERE),
-            }
+            wire.loan = if loans < MAX_LOANS { loans + 1 } else { 0 };
+            loans = loans.max(wire.loan);
         }
         loans
     }
@@ -346,18 +403,18 @@ impl<S: Iterator<Item = (usize, Source)>> Checker<'_, S> {
             }
             _ => panic!("a wire to no service"),
         };
-        let direct = if self.borrows { cell } else { At::NOWHERE };
-        let loan = u8::from(direct != At::NOWHERE && !matches!(how, How::Arc | How::Clone));
+        let keeps_share = !matches!(how, How::Arc | How::Clone);
+        let loan = u8::from(self.borrows && keeps_share && cell != At::NOWHERE);
         let wire =
-            Wire { direct, loan, may_be_absent, view, cell, wanted, ..self.to_nowhere(source) };
+            Wire { loan, keeps_share, may_be_absent, view, cell, wanted, ..self.to_nowhere(source) };
         self.wires.push(wire);
     }
 
     fn to_nowhere(&self, (position, source): (usize, Source)) -> Wire {
         let position = u32::try_from(position).expect("fewer than 4 billion dependencies");
-        let [direct, view, cell] = [At::NOWHERE; 3];
+        let (view, cell, keeps_share, may_be_absent) = (At::NOWHERE, At::NOWHERE, false, true);
         let (holder, loan, wanted) = (self.holder, 0, None);
-        Wire { direct, loan, may_be_absent: true, holder, view, source, cell, position, wanted }
+        Wire { loan, keeps_share, may_be_absent, holder, view, source, cell, position, wanted }
     }
 
     fn source(&mut self) -> (usize, Source) {

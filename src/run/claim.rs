@@ -3,61 +3,16 @@
 use crate::key::SlotId;
 use crate::state::{Claim, Job, ScopeCells, Site, Wakeups};
 
-/// A caller's way into a scope. Between two instances it may stay the lead, so that one exchange
-/// ends a claim and begins the next. It must [`rest`](Self::rest) before it waits, or runs user
-/// code under no new claim, since those who wait for the last instance have yet to be told.
-pub(super) struct Lead<'a> {
-    pub(super) site: Site<'a>,
-    pub(super) spent: Option<Claim>,
-}
-
-impl<'a> Lead<'a> {
-    #[inline]
-    pub(super) fn new(site: Site<'a>) -> Self {
-        Self { site, spent: None }
+/// A claim on a scoped slot's cell, or for a transient. `None` if the scope is closed, or the cell
+/// is filled or is someone else's.
+#[inline]
+pub(super) fn take_in(cells: ScopeCells<'_>, slot: SlotId) -> Option<Claim> {
+    let claim = cells.claim(slot)?;
+    if claim.has_cell() || !cells.table().step(slot).is_scoped() {
+        return Some(claim);
     }
-
-    #[inline(always)]
-    pub(super) fn rest(&mut self) {
-        if let (Some(claim), Some(cells)) = (self.spent.take(), self.site.scope) {
-            end_in(cells, claim);
-        }
-    }
-
-    /// A claim on a scoped slot's cell, or for a transient. `None` if the scope is closed, or the
-    /// cell is filled or is someone else's.
-    #[inline]
-    pub(super) fn claim(&mut self, cells: ScopeCells<'a>, slot: SlotId) -> Option<Claim> {
-        let moved = self.spent.take().and_then(|mut lead| match lead.move_to(cells, slot) {
-            true => Some(lead),
-            false => {
-                end_in(cells, lead);
-                None
-            }
-        });
-        let claim = moved.or_else(|| cells.claim(slot))?;
-        if claim.has_cell() || !cells.table().step(slot).is_scoped() {
-            return Some(claim);
-        }
-        end_in(cells, claim);
-        None
-    }
-
-    /// Takes back a claim in this scope that has done its work, or has failed to.
-    #[inline]
-    pub(super) fn finish(&mut self, cells: ScopeCells<'a>, claim: Claim) {
-        match claim.is_lead() && !claim.has_cell() {
-            true => self.spent = Some(claim),
-            false => end_in(cells, claim),
-        }
-    }
-}
-
-impl Drop for Lead<'_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        self.rest();
-    }
+    end_in(cells, claim);
+    None
 }
 
 #[inline(always)]

@@ -20,14 +20,8 @@ pub(super) fn span(plan: &Plan, slot: SlotId) -> Span {
 
 /// Runs a job that has its claim, until it ends or has to wait. `site` is where its slot is built.
 /// `waker` is needed only if the slot is async.
-#[inline(always)]
-pub(super) fn advance(
-    site: Site<'_>,
-    job: &mut Job,
-    mark: &Mark,
-    waker: Option<&Waker>,
-) -> Poll<JobOutcome> {
-    enter(site, job, mark);
+pub(super) fn advance(site: Site<'_>, job: &mut Job, waker: Option<&Waker>) -> Poll<JobOutcome> {
+    let _mark = enter(site, job);
     let outcome = match catch_unwind(AssertUnwindSafe(|| run(site, job, waker))) {
         Ok(polled) => polled.map(Ok),
         Err(panic) => Poll::Ready(Err(panic)),
@@ -35,24 +29,21 @@ pub(super) fn advance(
     if outcome.is_ready() {
         discard(site, job);
     }
-    mark.clear();
     outcome
 }
 
 /// Stops a job that has not ended.
 #[cold]
 pub(super) fn cancel(site: Site<'_>, job: &mut Job) {
-    let mark = Mark::new();
-    enter(site, job, &mark);
+    let _mark = enter(site, job);
     discard(site, job);
 }
 
 #[inline(always)]
-fn enter(site: Site<'_>, job: &Job, mark: &Mark) {
+fn enter(site: Site<'_>, job: &Job) -> Mark {
     let is_scoped = job.claim.as_ref().is_some_and(|claim| claim.has_cell());
     let cell = if is_scoped { site.ledger().address() } else { site.cell_owner(job.slot) };
-    mark.place(site.holder(cell), job.asked);
-    mark.set(job.slot);
+    Mark::new(site.holder(cell), job.asked, job.slot)
 }
 
 /// This is on the trail, so that a `Drop` which asks for the job's service does not wait for itself.
@@ -73,12 +64,10 @@ pub(super) fn make(
     site: Site<'_>,
     slot: SlotId,
     asked: SlotId,
-    mark: &Mark,
 ) -> Result<Node, ResolveError> {
-    mark.place(Holder { ledger: 0, ..site.holder(0) }, asked);
-    mark.set(slot);
+    let _mark = Mark::new(Holder { ledger: 0, ..site.holder(0) }, asked, slot);
     let plan = site.plan();
-    let made = if plan.slot(slot).takes_transients {
+    if plan.slot(slot).takes_transients {
         let Poll::Ready(made) = run(site, &mut Job::new(slot, asked, None), None) else {
             unreachable!("it is sync")
         };
@@ -89,9 +78,7 @@ pub(super) fn make(
             Ok(Made::Started(_)) => unreachable!("it is sync"),
             Err(error) => Err(errors::constructor_failed(plan, (asked, slot), error)),
         }
-    };
-    mark.clear();
-    made
+    }
 }
 
 /// The dependencies that have cells are built already. Gives a share if the service is a transient.

@@ -6,8 +6,7 @@ use crate::arena::{Node, NodeRef, Ref, Shape};
 use crate::error::ResolveError;
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
-use crate::state::trail::Mark;
-use crate::state::{ScopeCells, Site, VersionPin};
+use crate::state::{ScopeCells, Site, VersionPin, trail};
 use std::mem::{self, ManuallyDrop};
 use std::pin::Pin;
 use std::task::{Context, Poll, Waker, ready};
@@ -121,18 +120,18 @@ pub(crate) struct Resolve<'a> {
 impl<'a> Resolve<'a> {
     #[inline(never)]
     fn poll_in_scope(&mut self, cells: ScopeCells<'a>, waker: &Waker) -> Poll<Found<'a>> {
-        let (site, slot) = (Site::from(cells), self.run.asked);
+        let (site, slot) = (Site::from(cells), self.run.asked());
         if !mem::replace(&mut self.has_begun, true)
             && let Some(found) = built(site, slot)
         {
             return Poll::Ready(found);
         }
-        self.run.poll(site, Some(waker)).map(|ended| conclude(site, slot, ended))
+        self.run.poll_in(cells, Some(waker)).map(|ended| conclude(site, slot, ended))
     }
 
     #[inline(never)]
     fn poll_at_root(&mut self, waker: Option<&Waker>) -> Poll<Found<'a>> {
-        let (site, slot) = (self.site, self.run.asked);
+        let (site, slot) = (self.site, self.run.asked());
         if !mem::replace(&mut self.has_begun, true) {
             match built(site, slot).map_or_else(|| admit(site, slot).map_err(Found::Failed), Err) {
                 Ok(pin) => *self.pin = pin.map(Box::new),
@@ -140,7 +139,7 @@ impl<'a> Resolve<'a> {
             }
         }
         let within = self.pin.as_deref().map(VersionPin::site);
-        let ended = ready!(self.run.poll_anywhere(within.unwrap_or(site), waker));
+        let ended = ready!(self.run.poll(within.unwrap_or(site), waker));
         let shared = || within?.peek(slot).map(NodeRef::share);
         Poll::Ready(conclude(site, slot, ended.map(|transient| transient.or_else(shared))))
     }
@@ -211,10 +210,9 @@ fn transient(site: Site<'_>, id: SlotId) -> Option<Found<'_>> {
     if slot.needs_claim() || !is_admitted || !resolve::has_all_it_takes(site, id) {
         return None;
     }
-    let mark = Mark::new();
-    let made = match mark.is_too_deep() {
+    let made = match trail::is_too_deep() {
         true => Err(cycles::too_deep(plan, id)),
-        false => construct::make(site, id, id, &mark),
+        false => construct::make(site, id, id),
     };
     Some(conclude(site, id, made.map(Some)))
 }
@@ -223,7 +221,7 @@ fn transient(site: Site<'_>, id: SlotId) -> Option<Found<'_>> {
 #[inline(never)]
 pub(crate) fn build(cells: ScopeCells<'_>, slot: SlotId) -> Found<'_> {
     let (site, mut run) = (Site::from(cells), Run::new(slot));
-    let ended = expect_ready(run.poll(site, None));
+    let ended = expect_ready(run.poll_in(cells, None));
     conclude(site, slot, ended)
 }
 

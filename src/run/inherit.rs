@@ -1,6 +1,6 @@
 //! What a scope takes from its container or its ancestors, and does not build.
 
-use super::claim::Lead;
+use super::claim;
 use crate::arena::{Node, Provenance};
 use crate::check::Edge;
 use crate::error::contain;
@@ -21,16 +21,16 @@ pub(super) enum Borrowed {
 
 /// Fills the cell of an input, or of a service that is shared with children, from an ancestor's.
 #[inline]
-pub(super) fn borrow<'a>(lead: &mut Lead<'a>, cells: ScopeCells<'a>, slot: SlotId) -> Borrowed {
+pub(super) fn borrow(cells: ScopeCells<'_>, slot: SlotId) -> Borrowed {
     let node = match state::inherited(cells, slot) {
         Inherited::Found(node) => node,
         _ if cells.peek(slot).is_some() => return Borrowed::Yes,
         Inherited::Absent => return Borrowed::Absent,
         Inherited::Closed => return Borrowed::Closed,
     };
-    let Some(mut claim) = lead.claim(cells, slot) else { return Borrowed::NotKept(node) };
+    let Some(mut claim) = claim::take_in(cells, slot) else { return Borrowed::NotKept(node) };
     claim.put_node(cells, node, Provenance::Inherited);
-    lead.finish(cells, claim);
+    claim::end_in(cells, claim);
     Borrowed::Yes
 }
 
@@ -53,7 +53,7 @@ pub(super) fn is_at_hand(site: Site<'_>, id: SlotId) -> bool {
     match (slot.storage, site.scope) {
         (Storage::Scoped, Some(cells)) if cells.peek(id).is_some() => true,
         (Storage::Scoped, Some(cells)) if slot.entry.role == Role::Input || slot.is_shared() => {
-            let borrowed = borrow(&mut Lead::new(site), cells, id);
+            let borrowed = borrow(cells, id);
             contain(|| drop(borrowed));
             cells.peek(id).is_some()
         }
@@ -66,7 +66,7 @@ pub(super) fn is_at_hand(site: Site<'_>, id: SlotId) -> bool {
 pub(super) fn optional_input(site: Site<'_>, edge: Edge) -> Borrowed {
     match (site.scope, site.plan().optional_input(edge)) {
         (Some(cells), Some(input)) if cells.peek(input).is_some() => Borrowed::Yes,
-        (Some(cells), Some(input)) => borrow(&mut Lead::new(site), cells, input),
+        (Some(cells), Some(input)) => borrow(cells, input),
         _ => Borrowed::Absent,
     }
 }

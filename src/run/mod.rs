@@ -17,6 +17,7 @@ mod construct;
 
 mod pause;
 
+mod follow;
 mod wait;
 
 mod provide;

@@ -12,8 +12,8 @@ use crate::arena::{Berth, Counted, Held, Ticket};
 use crate::error::contain;
 use crate::key::SlotId;
 use crate::plan::Storage;
-use crate::state::trail::Mark;
-use crate::state::{Enlisted, Job, JobOutcome, KeptWaker, Paused, Site, Stage, Watch};
+use crate::state::{Claim, Enlisted, Job, JobOutcome, KeptWaker, Paused, Site, Stage, Watch};
+use crate::trace::Span;
 use std::mem;
 use std::task::{Poll, Waker};
 
@@ -21,6 +21,8 @@ use std::task::{Poll, Waker};
 pub(super) struct Pause {
     ticket: Ticket<Paused>,
     pub(super) slot: SlotId,
+    /// It is the lead's, and all that is left of it is to poll one constructor.
+    is_plain: bool,
     /// Where a guest's job lies. The lead's is in its scope.
     of_guest: Option<Counted<Watch>>,
 }
@@ -114,7 +116,6 @@ impl<'a> Place<'a> {
             true => construct::advance(
                 self.site,
                 job_of(&mut held),
-                &Mark::new(),
                 Some(&watch.clone().into_waker()),
             ),
             false => Poll::Pending,
@@ -158,17 +159,40 @@ impl Pause {
         self.of_guest.is_none()
     }
 
-    /// Sets aside a job that has been polled with `waker`. It keeps its claim.
+    /// Sets aside a job that has been polled with the waker `first`. It keeps its claim.
     #[inline(always)]
-    pub(super) fn new(site: Site<'_>, job: Job, waker: &Waker) -> Self {
+    pub(super) fn new(site: Site<'_>, job: Job, first: KeptWaker) -> Self {
         let (slot, is_lead) = (job.slot, job.claim.as_ref().is_some_and(|claim| claim.is_lead()));
-        let first = Some(KeptWaker::of(waker));
+        let (is_plain, first) = (is_lead && job.scratch.used().is_none(), Some(first));
         let (held, ticket) = Held::new(Paused { stage: Stage::Running(job), first, listing: None });
         if !is_lead {
-            return Self { ticket, slot, of_guest: Some(Self::set_down_as_guest(site, held)) };
+            return Self { ticket, slot, is_plain, of_guest: Some(Self::set_down_as_guest(site, held)) };
         }
         Place { site, of_guest: None }.set_down(held);
-        Self { ticket, slot, of_guest: None }
+        Self { ticket, slot, is_plain, of_guest: None }
+    }
+
+    /// Takes back a plain job that is alone, with the waker that it was last polled with.
+    #[inline(always)]
+    pub(super) fn take_back(
+        this: &mut Option<Self>,
+        site: Site<'_>,
+    ) -> Option<(Claim, Span, KeptWaker)> {
+        let place = Place { site, of_guest: None };
+        let held = place.berth().take_own(&this.as_ref().filter(|it| it.is_plain)?.ticket)?;
+        if held.first.is_none() {
+            std::hint::cold_path();
+            place.set_down(held);
+            return None;
+        }
+        let Self { ticket, of_guest, .. } = this.take()?;
+        let Paused { stage, first, listing } = held.redeem(ticket);
+        let Stage::Running(Job { claim, span, scratch, .. }) = stage else {
+            unreachable!("it was held")
+        };
+        // A plain job has none of these.
+        mem::forget((of_guest, listing, scratch));
+        Some((claim?, span, first?))
     }
 
     #[inline(never)]
@@ -188,11 +212,9 @@ impl Pause {
     }
 
     /// If the job is shared and goes on, `enlist` is given the caller's place on its watch.
-    #[inline(always)]
     pub(super) fn resume(
         self,
         site: Site<'_>,
-        mark: &Mark,
         waker: &Waker,
         enlist: impl FnOnce(Enlisted),
     ) -> Resumed {
@@ -201,7 +223,7 @@ impl Pause {
             Some(held) if held.first.is_some() => held,
             shared => return self.resume_shared(site, shared, waker, enlist),
         };
-        let Poll::Ready(outcome) = construct::advance(site, job_of(&mut held), mark, Some(waker))
+        let Poll::Ready(outcome) = construct::advance(site, job_of(&mut held), Some(waker))
         else {
             held.first.iter_mut().for_each(|first| first.set(waker));
             place.set_down(held);
@@ -221,7 +243,7 @@ impl Pause {
         waker: &Waker,
         enlist: impl FnOnce(Enlisted),
     ) -> Resumed {
-        let Self { ticket, slot, of_guest } = self;
+        let Self { ticket, slot, is_plain, of_guest } = self;
         let place = Place { site, of_guest: of_guest.as_ref() };
         let enlisted = Enlisted::new(place.watch(slot), waker);
         let ended = ticket.collect().or_else(|ticket| {
@@ -236,7 +258,7 @@ impl Pause {
             Ok(_) => unreachable!("a job that is wanted has an outcome"),
             Err(ticket) => {
                 enlist(enlisted);
-                Resumed::Pending(Self { ticket, slot, of_guest })
+                Resumed::Pending(Self { ticket, slot, is_plain, of_guest })
             }
         }
     }

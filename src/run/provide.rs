@@ -1,15 +1,13 @@
 //! Instances that come from outside: inputs, overrides and swapped values.
 
-use super::claim::{self, Lead};
-use super::{errors, wait};
-use crate::arena::{Fresh, Node, Pack, Provenance, Shape};
+use super::{claim, errors, wait};
+use crate::arena::{Fresh, Lead, Node, Pack, Provenance, Shape};
 use crate::check::{Fetch, Wire};
 use crate::error::{ResolveError, ResolveErrorKind as Kind};
 use crate::key::SlotId;
 use crate::plan::{Plan, Storage};
 use crate::register::Role;
 use crate::state::{Claim, ScopeCells, ScopeHandle, Site};
-use std::any::TypeId;
 
 /// The type of a value from outside, and the way to move it into an `Arc`.
 #[derive(Clone, Copy)]
@@ -51,20 +49,13 @@ pub(crate) fn provide_unnamed<T: Send + Sync + 'static>(
     scope: &ScopeHandle,
     value: T,
 ) -> Result<(), ResolveError> {
-    let Some((cells, mut claim)) = claim_plain(scope, TypeId::of::<T>()) else {
-        std::hint::cold_path();
-        return provide(scope, None, value);
-    };
-    claim.put(cells, value);
-    claim::end_in(cells, claim);
-    Ok(())
-}
-
-#[inline(always)]
-fn claim_plain(scope: &ScopeHandle, id: TypeId) -> Option<(ScopeCells<'_>, Claim)> {
-    let cells = scope.open_cells()?;
-    let slot = cells.slot(id).filter(|&slot| cells.table().step(slot).is_plain_input())?;
-    Some((cells, Lead::new(cells.into()).claim(cells, slot)?))
+    let Some(cells) = scope.open_cells() else { return provide(scope, None, value) };
+    let mut lead = Lead::new(cells);
+    let provided = lead.provide(value);
+    if let Some(claim) = lead.take_claim() {
+        claim::end_in(cells, claim);
+    }
+    provided.or_else(|value| provide(scope, None, value))
 }
 
 #[inline(never)]

@@ -1,31 +1,27 @@
 //! One resolve, from poll to poll: find the next slot that is not built, and see that it is.
 //!
-//! Nearly always that is one call of the arena's `follow`, which builds a program's plain steps in a
-//! row. Any other slot is a [`step`](Run::step), after which the program goes on.
+//! Nearly always, following the program does all of it. Any slot at which that stops is a
+//! [`step`](Run::step), after which the program goes on.
 
-use super::claim::{self, Lead, Refusal};
+use super::claim::{self, Refusal};
+use super::follow::{Course, Followed};
 use super::inherit::{self, Borrowed};
 use super::pause::{Pause, Resumed};
 use super::wait::{self, Waiting};
 use super::{construct, cycles, errors};
-use crate::arena::{Node, Step, Stop};
+use crate::arena::{Node, Step};
 use crate::check::{Edge, Fetch, Wire};
 use crate::error::{ResolveError, contain};
 use crate::key::SlotId;
 use crate::plan::{Visit, Walk};
 use crate::register::Role;
-use crate::state::trail::{self, Mark};
-use crate::state::{self, Job, JobOutcome, ScopeBorrow, ScopeCells, Site};
+use crate::state::{self, Job, JobOutcome, KeptWaker, ScopeBorrow, ScopeCells, Site, trail};
 use std::panic::resume_unwind;
 use std::task::{Poll, Waker, ready};
 
 /// One resolve in progress. A sync caller polls it once, with no waker. It ends with `cancel`.
 pub(super) struct Run {
-    pub(super) asked: SlotId,
-    /// How many steps of its program it need not look at again.
-    done: u32,
-    /// The job that it has begun, if that has had to wait.
-    pause: Option<Pause>,
+    course: Course,
     detour: Option<Box<Detour>>,
 }
 
@@ -38,51 +34,84 @@ struct Detour {
     outermost: Option<(ScopeBorrow, Run)>,
 }
 
-/// What a run holds during one poll. It leaves the trail before it tells others of its claim's end.
-struct Turn<'a> {
-    mark: Mark,
-    lead: Lead<'a>,
-}
-
 /// A share if it has made a transient. With none, the slot is to be looked for in its cell.
 type Polled = Poll<Result<Option<Node>, ResolveError>>;
 
 impl Run {
     #[inline]
     pub(super) fn new(asked: SlotId) -> Self {
-        Self { asked, done: 0, pause: None, detour: None }
+        Self { course: Course { asked, done: 0, pause: None }, detour: None }
     }
 
+    #[inline]
+    pub(super) fn asked(&self) -> SlotId {
+        self.course.asked
+    }
+
+    /// Like [`poll`](Self::poll), with the part that nearly always suffices inlined.
     #[inline(always)]
+    pub(super) fn poll_in(&mut self, cells: ScopeCells<'_>, waker: Option<&Waker>) -> Polled {
+        if self.detour.is_none() {
+            match self.course.follow(cells, waker) {
+                Followed::Done => return Poll::Ready(Ok(None)),
+                Followed::Paused if !trail::is_nested() => return Poll::Pending,
+                Followed::Declined => {}
+                followed => return self.go_on(cells.into(), followed, waker),
+            }
+        }
+        self.poll(cells.into(), waker)
+    }
+
+    #[inline(never)]
     pub(super) fn poll(&mut self, site: Site<'_>, waker: Option<&Waker>) -> Polled {
-        let turn = &mut Turn { mark: Mark::new(), lead: Lead::new(site) };
-        if self.detour.is_some() | turn.mark.is_too_deep() {
-            ready!(self.end_detour(turn, waker))?;
+        if self.detour.is_some() | trail::is_too_deep() {
+            ready!(self.end_detour(site, waker))?;
         }
         if let Some(waker) = waker
-            && let Some(pause) = self.pause.take()
-            && let Some(transient) = ready!(self.resume(turn, pause, waker))?
+            && let Some(pause) = self.course.pause.take()
+            && let Some(transient) = ready!(self.resume(site, pause, waker))?
         {
             return Poll::Ready(Ok(Some(transient)));
         }
-        while let Some(slot) = self.next(turn)? {
-            if let Some(transient) = ready!(self.step(turn, slot, waker))? {
+        let followed = self.follow(site, waker);
+        self.go_on(site, followed, waker)
+    }
+
+    #[inline(never)]
+    fn follow(&mut self, site: Site<'_>, waker: Option<&Waker>) -> Followed {
+        let is_walking = self.detour.as_ref().is_some_and(|detour| detour.walk.is_some());
+        let cells = site.scope.filter(|_| !is_walking);
+        cells.map_or(Followed::Lost, |cells| self.course.follow(cells, waker))
+    }
+
+    #[inline(never)]
+    fn go_on(&mut self, site: Site<'_>, mut followed: Followed, waker: Option<&Waker>) -> Polled {
+        loop {
+            let next = match followed {
+                Followed::Done => None,
+                Followed::Paused => return self.note_pause(site, waker),
+                Followed::Failed(error) => return Poll::Ready(Err(error)),
+                Followed::At(slot) => Some(slot),
+                Followed::Lost | Followed::Declined => self.walk(site)?,
+            };
+            let Some(slot) = next else { return Poll::Ready(Ok(None)) };
+            if let Some(transient) = ready!(self.step(site, slot, waker))? {
                 return Poll::Ready(Ok(Some(transient)));
             }
+            followed = self.follow(site, waker);
         }
-        Poll::Ready(Ok(None))
     }
 
     #[inline]
     pub(super) fn has_leftovers(&self) -> bool {
-        self.pause.is_some() | self.detour.is_some()
+        self.course.pause.is_some() | self.detour.is_some()
     }
 
     /// Cancels the constructor that this run has started, if it is still waiting.
     #[cold]
     pub(super) fn cancel(&mut self, site: Site<'_>) {
         let outermost = self.detour.take().and_then(|detour| detour.outermost);
-        if let Some(pause) = self.pause.take() {
+        if let Some(pause) = self.course.pause.take() {
             let builder = site.builder_of(pause.slot);
             pause.cancel(builder);
         }
@@ -95,76 +124,32 @@ impl Run {
     #[cold]
     fn end_detour(
         &mut self,
-        turn: &mut Turn<'_>,
+        site: Site<'_>,
         waker: Option<&Waker>,
     ) -> Poll<Result<(), ResolveError>> {
-        let site = turn.lead.site;
         let Some(detour) = &mut self.detour else {
-            let is_new = self.pause.is_none();
+            let is_new = self.course.pause.is_none();
             return Poll::Ready(if is_new {
-                Err(cycles::too_deep(site.plan(), self.asked))
+                Err(cycles::too_deep(site.plan(), self.course.asked))
             } else {
                 Ok(())
             });
         };
         detour.waiting.lapse();
         // What was started there is seen through, even if this scope has closed meanwhile.
-        match detour.outermost.as_ref().map(|(_, run)| run.asked) {
+        match detour.outermost.as_ref().map(|(_, run)| run.asked()) {
             Some(slot) => self.build_in_outermost(site, slot, waker),
             None => Poll::Ready(Ok(())),
         }
     }
 
-    /// The next slot that takes a step. `None` if the service is built.
-    #[inline(always)]
-    fn next(&mut self, turn: &mut Turn<'_>) -> Result<Option<SlotId>, ResolveError> {
-        let (mut site, asked) = (turn.lead.site, self.asked);
-        let is_walking = self.detour.as_ref().is_some_and(|detour| detour.walk.is_some());
-        if let Some(cells) =
-            site.scope.filter(|it| !is_walking && !it.state().load().is_overridden())
-        {
-            let (plan, mark) = (site.plan(), &turn.mark);
-            mark.place(site.holder(site.ledger().address()), asked);
-            loop {
-                let write = || plan.write_program(asked, cells.parent().is_some());
-                let on_step = |slot| {
-                    mark.set(slot);
-                    construct::span(plan, slot)
-                };
-                let stop = cells.follow(
-                    (asked, &mut self.done),
-                    write,
-                    &mut turn.lead.spent,
-                    &mut site,
-                    on_step,
-                );
-                mark.clear();
-                match stop {
-                    Some(Stop::Done) => return Ok(None),
-                    Some(Stop::Failed(slot, error)) => {
-                        turn.lead.rest();
-                        return Err(errors::constructor_failed(plan, (asked, slot), error));
-                    }
-                    Some(Stop::At(slot)) if !plan.slot(slot).is_singleton() => {
-                        return Ok(Some(slot));
-                    }
-                    Some(Stop::At(singleton)) if inherit::has_singleton(site, singleton) => {
-                        self.done += 1
-                    }
-                    _ => break,
-                }
-            }
-        }
-        turn.lead.rest();
-        self.walk(site)
-    }
-
+    /// The next slot that takes a step, for a run with no program. `None` if the service is built.
     #[cold]
     #[inline(never)]
     fn walk(&mut self, site: Site<'_>) -> Result<Option<SlotId>, ResolveError> {
         let is_walking = self.detour.as_ref().is_some_and(|detour| detour.walk.is_some());
-        if site.scope.is_none() && !is_walking && has_all_it_takes(site, self.asked) {
-            return Ok(Some(self.asked));
+        if site.scope.is_none() && !is_walking && has_all_it_takes(site, self.course.asked) {
+            return Ok(Some(self.course.asked));
         }
         let (plan, in_child) = (site.plan(), site.has_parent());
         let visit = |slot: SlotId| match inherit::is_at_hand(site, slot) {
@@ -177,7 +162,7 @@ impl Run {
             _ => visit(edge.slot),
         };
         let detour = self.detour.get_or_insert_default();
-        let walk = detour.walk.get_or_insert_with(|| Walk::new(visit(self.asked)));
+        let walk = detour.walk.get_or_insert_with(|| Walk::new(visit(self.course.asked)));
         while let Some(slot) = walk.next(plan, follow) {
             if !inherit::is_at_hand(site, slot) {
                 return Ok(Some(slot));
@@ -188,9 +173,8 @@ impl Run {
     }
 
     /// Makes one service, or waits for whoever is making it. The caller then looks at it again.
-    #[inline(never)]
-    fn step(&mut self, turn: &mut Turn<'_>, id: SlotId, waker: Option<&Waker>) -> Polled {
-        let (site, asked) = (turn.lead.site, self.asked);
+    fn step(&mut self, site: Site<'_>, id: SlotId, waker: Option<&Waker>) -> Polled {
+        let asked = self.course.asked;
         let (plan, slot) = (site.plan(), site.plan().slot(id));
         if !site.is_open() {
             return Poll::Ready(Err(errors::closed(plan, asked)));
@@ -198,18 +182,17 @@ impl Run {
         if let Some(cells) = site.scope
             && (slot.entry.role == Role::Input || slot.is_shared() && cells.parent().is_some())
         {
-            return self.inherit(turn, cells, id, waker).map_ok(|()| None);
+            return self.inherit(cells, id, waker).map_ok(|()| None);
         }
         if slot.is_async && waker.is_none() {
             return Poll::Ready(Err(errors::needs_async(plan, asked, id)));
         }
         if !slot.needs_claim() {
-            turn.lead.rest();
-            return Poll::Ready(construct::make(site, id, asked, &turn.mark).map(Some));
+            return Poll::Ready(construct::make(site, id, asked).map(Some));
         }
         let builder = if slot.is_singleton() { site.singletons.site() } else { site };
         let claimed = match builder.scope {
-            Some(cells) => match turn.lead.claim(cells, id) {
+            Some(cells) => match claim::take_in(cells, id) {
                 Some(claim) => Ok(Job::new(id, asked, Some(claim))),
                 None => Err(if site.is_open() { Refusal::Taken } else { Refusal::Closed }),
             },
@@ -224,40 +207,38 @@ impl Run {
             claim::end(builder, job);
             return self.wait(builder, view, waker).map_ok(|()| None);
         }
-        match (construct::advance(builder, &mut job, &turn.mark, waker), waker) {
-            (Poll::Ready(outcome), _) => Poll::Ready(end(turn, builder, job, outcome)),
+        match (construct::advance(builder, &mut job, waker), waker) {
+            (Poll::Ready(outcome), _) => Poll::Ready(end(builder, job, outcome)),
             (Poll::Pending, Some(waker)) => {
-                self.set_aside(builder, Pause::new(builder, job, waker), waker)
+                self.course.pause = Some(Pause::new(builder, job, KeptWaker::of(waker)));
+                self.note_pause(builder, Some(waker))
             }
             (Poll::Pending, None) => unreachable!("with no waker, nothing is polled"),
         }
     }
 
-    #[inline(always)]
-    fn resume(&mut self, turn: &mut Turn<'_>, pause: Pause, waker: &Waker) -> Polled {
-        let site = turn.lead.site;
+    fn resume(&mut self, site: Site<'_>, pause: Pause, waker: &Waker) -> Polled {
         let builder = if pause.is_lead() { site } else { site.builder_of(pause.slot) };
         let enlist =
             |enlisted| self.detour.get_or_insert_default().waiting.enlisted = Some(enlisted);
-        match pause.resume(builder, &turn.mark, waker, enlist) {
-            Resumed::Here(job, outcome) => Poll::Ready(end(turn, builder, job, outcome)),
+        match pause.resume(builder, waker, enlist) {
+            Resumed::Here(job, outcome) => Poll::Ready(end(builder, job, outcome)),
             Resumed::Elsewhere(outcome) => {
                 Poll::Ready(outcome.unwrap_or_else(|panic| resume_unwind(panic)))
             }
-            Resumed::Pending(pause) => self.set_aside(builder, pause, waker),
+            Resumed::Pending(pause) => {
+                self.course.pause = Some(pause);
+                self.note_pause(builder, Some(waker))
+            }
         }
     }
 
-    #[inline(always)]
-    fn set_aside(&mut self, builder: Site<'_>, pause: Pause, waker: &Waker) -> Polled {
-        let slot = pause.slot;
-        std::mem::forget(self.pause.replace(pause));
-        if trail::is_nested() {
-            std::hint::cold_path();
-            // A waiter may poll the job on another thread, where no trail shows who asked.
+    /// A waiter may poll the paused job on another thread, where no trail shows who asked for it.
+    fn note_pause(&mut self, builder: Site<'_>, waker: Option<&Waker>) -> Polled {
+        if let Some(pause) = self.course.pause.as_ref().filter(|_| trail::is_nested()) {
             let waiting = &mut self.detour.get_or_insert_default().waiting;
-            waiting.listed =
-                cycles::wait_for_slot(builder, (self.asked, slot), Some(waker), waiting.doubted)?;
+            let slots = (self.course.asked, pause.slot);
+            waiting.listed = cycles::wait_for_slot(builder, slots, waker, waiting.doubted)?;
         }
         Poll::Pending
     }
@@ -273,38 +254,34 @@ impl Run {
             _ if builder.peek(slot).is_some() => Poll::Ready(Ok(())),
             Some(waker) => wait::wait_for(
                 builder,
-                (self.asked, slot),
+                (self.course.asked, slot),
                 waker,
                 &mut self.detour.get_or_insert_default().waiting,
             ),
-            None => Poll::Ready(wait::block_on(builder, (self.asked, slot))),
+            None => Poll::Ready(wait::block_on(builder, (self.course.asked, slot))),
         }
     }
 
     /// For an input, or in a child for a service that is shared with children.
     #[inline(never)]
-    fn inherit<'a>(
+    fn inherit(
         &mut self,
-        turn: &mut Turn<'a>,
-        cells: ScopeCells<'a>,
+        cells: ScopeCells<'_>,
         slot: SlotId,
         waker: Option<&Waker>,
     ) -> Poll<Result<(), ResolveError>> {
-        let (site, borrowed) = (turn.lead.site, inherit::borrow(&mut turn.lead, cells, slot));
-        if matches!(borrowed, Borrowed::Yes) {
-            return Poll::Ready(Ok(()));
-        }
-        turn.lead.rest();
-        match borrowed {
+        let site = Site::from(cells);
+        match inherit::borrow(cells, slot) {
+            Borrowed::Yes => Poll::Ready(Ok(())),
             Borrowed::NotKept(node) => {
                 contain(|| drop(node));
                 self.wait(site, slot, waker)
             }
             Borrowed::Absent if site.plan().slot(slot).entry.role == Role::Input => {
-                Poll::Ready(Err(errors::missing_input(site.plan(), self.asked, slot)))
+                Poll::Ready(Err(errors::missing_input(site.plan(), self.course.asked, slot)))
             }
             Borrowed::Absent => self.build_in_outermost(site, slot, waker),
-            _ => Poll::Ready(Err(errors::closed(site.plan(), self.asked))),
+            Borrowed::Closed => Poll::Ready(Err(errors::closed(site.plan(), self.course.asked))),
         }
     }
 
@@ -316,7 +293,7 @@ impl Run {
         slot: SlotId,
         waker: Option<&Waker>,
     ) -> Poll<Result<(), ResolveError>> {
-        let closed = || errors::closed(site.plan(), self.asked);
+        let closed = || errors::closed(site.plan(), self.course.asked);
         let outermost = &mut self.detour.get_or_insert_default().outermost;
         let (scope, run) = match outermost {
             Some(running) => running,
@@ -326,32 +303,18 @@ impl Run {
             }
         };
         let there = Site::even_if_closing(scope);
-        ready!(run.poll_anywhere(there, waker))
-            .map_err(|error| errors::in_outermost(site.plan(), self.asked, slot, error))?;
+        ready!(run.poll(there, waker))
+            .map_err(|error| errors::in_outermost(site.plan(), self.course.asked, slot, error))?;
         run.cancel(there);
         *outermost = None;
         Poll::Ready(Ok(()))
-    }
-
-    /// The one copy of [`poll`](Self::poll) for all but the hottest callers.
-    #[inline(never)]
-    pub(super) fn poll_anywhere(&mut self, site: Site<'_>, waker: Option<&Waker>) -> Polled {
-        self.poll(site, waker)
     }
 }
 
 /// Ends a job that this caller has run to its end.
 #[inline(always)]
-fn end<'a>(
-    turn: &mut Turn<'a>,
-    builder: Site<'a>,
-    mut job: Job,
-    outcome: JobOutcome,
-) -> Result<Option<Node>, ResolveError> {
-    match (job.claim.take(), builder.scope) {
-        (Some(claim), Some(cells)) => turn.lead.finish(cells, claim),
-        _ => claim::end(builder, job),
-    }
+fn end(builder: Site<'_>, job: Job, outcome: JobOutcome) -> Result<Option<Node>, ResolveError> {
+    claim::end(builder, job);
     outcome.unwrap_or_else(|panic| resume_unwind(panic))
 }
 

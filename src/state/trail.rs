@@ -11,7 +11,7 @@ use std::marker::PhantomData;
 /// How many resolves may run inside each other's constructors. They fit a 2 MiB stack unoptimised.
 pub(crate) const MAX_DEPTH: usize = u64::BITS as usize;
 /// In place of a slot: the entry's caller is not in a constructor just now.
-const NOTHING: SlotId = SlotId::MAX;
+pub(crate) const NOTHING: SlotId = SlotId::MAX;
 
 /// Where a constructor runs. These are addresses, and are only ever compared.
 #[derive(Clone, Copy)]
@@ -38,16 +38,23 @@ struct Entries<T> {
 }
 
 impl<T> Entries<T> {
-    #[inline]
-    fn take(&self) -> usize {
+    /// The bit of an entry that was free, or zero.
+    #[inline(always)]
+    fn take(&self) -> u64 {
         let used = self.used.get();
-        self.used.set(used | used.wrapping_add(1));
-        used.trailing_ones() as usize
+        let bit = used.wrapping_add(1) & !used;
+        self.used.set(used | bit);
+        bit
     }
 
-    #[inline]
-    fn give_back(&self, place: usize) {
-        self.used.update(|used| used & !1_u64.unbounded_shl(place as u32));
+    #[inline(always)]
+    fn at(&self, bit: u64) -> &T {
+        &self.entries[bit.trailing_zeros() as usize]
+    }
+
+    #[inline(always)]
+    fn give_back(&self, bit: u64) {
+        self.used.update(|used| used & !bit);
     }
 
     fn iter(&self) -> impl Iterator<Item = &T> {
@@ -76,53 +83,47 @@ per_thread! {
 }
 
 /// One caller's entry among the constructors. It names one at a time.
-pub(crate) struct Mark(usize, PhantomData<*const ()>);
+pub(crate) struct Mark(u64, PhantomData<*const ()>);
 
 impl Mark {
-    #[inline]
-    pub(crate) fn new() -> Self {
-        Self(CONSTRUCTORS.try_with(Entries::take).unwrap_or(MAX_DEPTH), PhantomData)
+    #[inline(always)]
+    pub(crate) fn new(holder: Holder, asked: SlotId, building: SlotId) -> Self {
+        let enter = |all: &Entries<Entry>| {
+            let bit = all.take();
+            let entry = all.at(bit);
+            entry.holder.set(holder);
+            entry.asked.set(asked);
+            entry.building.set(building);
+            bit
+        };
+        Self(CONSTRUCTORS.try_with(enter).unwrap_or(0), PhantomData)
     }
 
-    #[inline]
-    pub(crate) fn is_too_deep(&self) -> bool {
-        self.0 >= MAX_DEPTH
-    }
-
-    #[inline]
-    fn with(&self, work: impl FnOnce(&Entry)) {
-        let _ = CONSTRUCTORS.try_with(|all| work(&all.entries[self.0.min(MAX_DEPTH)]));
-    }
-
-    #[inline]
-    pub(crate) fn place(&self, holder: Holder, asked: SlotId) {
-        self.with(|entry| _ = (entry.holder.set(holder), entry.asked.set(asked)));
-    }
-
-    #[inline]
-    pub(crate) fn set(&self, building: SlotId) {
-        self.with(|entry| entry.building.set(building));
-    }
-
-    #[inline]
-    pub(crate) fn clear(&self) {
-        self.set(NOTHING);
+    /// Gives `work` the place that names the slot which is being built, or [`NOTHING`].
+    #[inline(always)]
+    pub(crate) fn with<R>(&self, work: impl FnOnce(&Cell<SlotId>) -> R) -> R {
+        CONSTRUCTORS.with(|all| work(&all.at(self.0).building))
     }
 }
 
 impl Drop for Mark {
-    #[inline]
+    #[inline(always)]
     fn drop(&mut self) {
-        self.clear();
         let _ = CONSTRUCTORS.try_with(|all| all.give_back(self.0));
     }
 }
 
-/// Whether there is more on the trail than the caller's own mark.
-#[inline]
+/// Whether there is no entry left for a new [`Mark`].
+#[inline(always)]
+pub(crate) fn is_too_deep() -> bool {
+    CONSTRUCTORS.try_with(|all| all.used.get() != u64::MAX) != Ok(true)
+}
+
+/// Whether a constructor or a close is under way on this thread.
+#[inline(always)]
 pub(crate) fn is_nested() -> bool {
-    let has_others = CONSTRUCTORS.try_with(|all| !all.used.get().is_power_of_two());
-    has_others == Ok(true) || CLOSES.try_with(|all| all.used.get() != 0) == Ok(true)
+    CONSTRUCTORS.try_with(|all| all.used.get() != 0) == Ok(true)
+        || CLOSES.try_with(|all| all.used.get() != 0) == Ok(true)
 }
 
 /// Outermost first.
@@ -136,17 +137,17 @@ pub(crate) fn constructors() -> Vec<Constructor> {
 }
 
 /// While this lives, this thread is at work on the close of a ledger.
-pub(crate) struct Closer(usize, PhantomData<*const ()>);
+pub(crate) struct Closer(u64, PhantomData<*const ()>);
 
 impl Closer {
     #[inline]
     pub(crate) fn of(ledger: usize) -> Self {
         let enter = |all: &Entries<Cell<usize>>| {
-            let place = all.take();
-            all.entries[place].set(ledger);
-            place
+            let bit = all.take();
+            all.at(bit).set(ledger);
+            bit
         };
-        Self(CLOSES.try_with(enter).unwrap_or(MAX_DEPTH), PhantomData)
+        Self(CLOSES.try_with(enter).unwrap_or(0), PhantomData)
     }
 }
 
