@@ -16,6 +16,7 @@ const MISSED: usize = 1;
 
 struct Shared<W> {
     is_one_gone: AtomicBool,
+    is_abandoned: AtomicBool,
     work: UnsafeCell<ManuallyDrop<W>>,
 }
 
@@ -42,7 +43,7 @@ impl<W> Half<W> {
 
     /// # Safety
     /// The other half has gone.
-    #[inline]
+    #[inline(always)]
     unsafe fn into_work(self) -> W {
         let this = ManuallyDrop::new(self);
         // SAFETY: the caller's promise.
@@ -70,24 +71,25 @@ pub(crate) struct Held<W>(Half<W>, PhantomData<W>);
 pub(crate) struct Ticket<W>(Half<W>);
 
 impl<W> Held<W> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(work: W) -> (Self, Ticket<W>) {
         let shared = spares::take_for::<Shared<W>>();
         let work = UnsafeCell::new(ManuallyDrop::new(work));
+        let (is_one_gone, is_abandoned) = (AtomicBool::new(false), AtomicBool::new(false));
         // SAFETY: the memory is new.
-        unsafe { shared.write(Shared { is_one_gone: AtomicBool::new(false), work }) };
+        unsafe { shared.write(Shared { is_one_gone, is_abandoned, work }) };
         (Self(Half(shared, PhantomData), PhantomData), Ticket(Half(shared, PhantomData)))
     }
 
-    /// Whether the ticket has been dropped.
+    /// Whether the ticket's owner has called [`Berth::abandon`].
     #[inline]
     pub(crate) fn is_abandoned(&self) -> bool {
-        self.0.is_last()
+        self.0.shared().is_abandoned.load(Ordering::Relaxed)
     }
 
     /// # Panics
     /// If the ticket is to other work.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn redeem(self, ticket: Ticket<W>) -> W {
         assert!(self.0.0 == ticket.0.0);
         mem::forget(ticket);
@@ -145,7 +147,7 @@ impl<W> Berth<W> {
     ///
     /// # Panics
     /// If other work lies here.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn put(&self, held: Held<W>) -> Result<(), Held<W>> {
         let (null, word) = (ptr::null_mut(), held.0.0.as_ptr());
         // Pairs with `take` and `take_own`.
@@ -153,9 +155,17 @@ impl<W> Berth<W> {
             mem::forget(held);
             return Ok(());
         }
-        // Pairs with `take`: the caller sees what led the other to come.
-        assert!(self.0.swap(null, Ordering::Acquire).addr() <= MISSED, "one job to a berth");
+        self.clear_missed();
         Err(held)
+    }
+
+    #[cold]
+    fn clear_missed(&self) {
+        // Pairs with `take` and `abandon`: the caller sees what led the other to come.
+        assert!(
+            self.0.swap(ptr::null_mut(), Ordering::Acquire).addr() <= MISSED,
+            "one job to a berth"
+        );
     }
 
     /// Whatever lies here. If that is nothing, the next [`put`](Self::put) hears of this call.
@@ -166,6 +176,20 @@ impl<W> Berth<W> {
         };
         // SAFETY: it has been taken out. Pairs with `put`.
         unsafe { Self::held(self.0.update(Ordering::AcqRel, Ordering::Relaxed, mark)) }
+    }
+
+    /// Like [`take`](Self::take), but only for the ticket's own work, which is no longer wanted.
+    pub(crate) fn abandon(&self, ticket: &Ticket<W>) -> Option<Held<W>> {
+        let own = ticket.0.0.as_ptr();
+        ticket.0.shared().is_abandoned.store(true, Ordering::Relaxed);
+        let mark = |word: *mut Shared<W>| match word.is_null() {
+            true => ptr::without_provenance_mut(MISSED),
+            false if word == own => ptr::null_mut(),
+            false => word,
+        };
+        // Pairs with `put`.
+        let before = self.0.update(Ordering::AcqRel, Ordering::Relaxed, mark);
+        (before == own).then(|| Held(Half(ticket.0.0, PhantomData), PhantomData))
     }
 
     /// The ticket's own work, if it lies here.

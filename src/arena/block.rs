@@ -122,7 +122,7 @@ impl<S: Tenant> Address<S> {
         unsafe { self.block().parent.with(|parent| (*parent).as_ref()) }
     }
 
-    /// The block must also have contents.
+    /// It has entries only if the block has had contents.
     #[inline(always)]
     pub(super) unsafe fn directory<'a>(self) -> Directory<'a> {
         // SAFETY: (6), and the caller's promise.
@@ -192,6 +192,7 @@ impl<S: Tenant> Address<S> {
                 self.block().size as usize,
                 align_of::<Block<S>>(),
             );
+            self.block().pages.free(self.directory());
             self.block().bump.with_mut(|bump| (*bump).clear());
             self.0.drop_in_place();
             alloc::dealloc(self.0.as_ptr().cast(), layout);

@@ -288,11 +288,31 @@ impl Pages {
                     *last = remove(*last).1;
                 }
             });
-            while let last @ 1.. = self.of_guests.load(Ordering::Relaxed) {
-                let (page, previous) = remove(last);
-                self.of_guests.store(previous, Ordering::Relaxed);
-                spares::give_for(page);
-            }
+            self.free_those_of_guests(remove);
+        }
+    }
+
+    /// For a block that is being freed. It may have gone idle with pages and no instance.
+    ///
+    /// # Safety
+    /// As for [`reset`](Self::reset).
+    pub(super) unsafe fn free(&self, directory: Directory<'_>) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.free_those_of_guests(|page| {
+                let added = directory.entry(page).load(Ordering::Relaxed).cast::<AddedPage>();
+                (NonNull::new_unchecked(added), (*added).previous)
+            });
+        }
+    }
+
+    #[inline]
+    unsafe fn free_those_of_guests(&self, remove: impl Fn(u32) -> (NonNull<AddedPage>, u32)) {
+        while let last @ 1.. = self.of_guests.load(Ordering::Relaxed) {
+            let (page, previous) = remove(last);
+            self.of_guests.store(previous, Ordering::Relaxed);
+            // SAFETY: a guest took it from the spares, and nothing reads it again.
+            unsafe { spares::give_for(page) };
         }
     }
 }

@@ -173,19 +173,26 @@ impl<'a, S: Tenant> Cells<'a, S> {
 
     /// The step must be a plain input of type `T`.
     #[inline(always)]
-    pub(super) unsafe fn put<T: Send + Sync + 'static>(self, role: Role, step: &Step, value: T) {
-        let size = if step.is_in_arc { size_of::<T>().max(PACKED) } else { size_of::<T>() };
-        let extent = Header::extent(0, size, align_of::<T>());
+    pub(super) unsafe fn put<T: Send + Sync + 'static>(
+        self,
+        role: Role,
+        (step, cell): (&Step, &Cell),
+        value: T,
+    ) {
+        let plain = const { &Header::extent(0, size_of::<T>(), align_of::<T>()) };
+        let packed = const { &Header::extent(0, PACKED, align_of::<T>()) };
+        let extent = if step.is_in_arc && size_of::<T>() < PACKED { packed } else { plain };
         let label = Label::new(Kind::of::<T>(), step.flags, step.slot);
         // SAFETY: the node fits. Moving into an `Arc` cannot panic.
         unsafe {
-            let node = self.new_node(role, &extent, &label);
+            let node = self.new_node(role, extent, &label);
             ptr::copy_nonoverlapping(&value, payload(node).cast(), 1);
             mem::forget(value);
             if step.is_in_arc {
                 (Pack::arc::<T>().run)(node);
             }
-            self.publish(role, step, node, extent.size);
+            self.push(role, node, extent.size);
+            cell.fill(node);
         }
     }
 
@@ -202,7 +209,8 @@ impl<'a, S: Tenant> Cells<'a, S> {
         let holder = Forward { target, is_superseded: AtomicBool::new(false) };
         // SAFETY: the node fits, and the type was checked. The share keeps the view good.
         unsafe {
-            let node = self.new_node(role, &extent, &Label::new(&FORWARD, flags | INDIRECT, step.slot));
+            let node =
+                self.new_node(role, &extent, &Label::new(&FORWARD, flags | INDIRECT, step.slot));
             payload(node).cast::<Indirect<Forward>>().write(Indirect { view, holder });
             self.publish(role, step, node, extent.size);
         }
@@ -214,16 +222,17 @@ impl<'a, S: Tenant> Cells<'a, S> {
     /// If the slot is a singleton.
     #[inline]
     pub(crate) fn claim(self, slot: SlotId) -> Option<Claim<S>> {
-        self.enter(slot, true)
+        self.enter(slot, true, true)
     }
 
     #[inline]
-    fn enter(self, slot: SlotId, may_lead: bool) -> Option<Claim<S>> {
+    fn enter(self, slot: SlotId, may_lead: bool, wants_cell: bool) -> Option<Claim<S>> {
         let step = self.table().step(slot);
         assert!(matches!(step.place, Place::Scope | Place::Transient));
-        let role = self.state().enter(step.named, step.is_scoped(), may_lead)?;
+        let wants_cell = wants_cell && step.is_scoped();
+        let role = self.state().enter(step.named, wants_cell, may_lead)?;
         // SAFETY: it has just entered.
-        let has_cell = step.is_scoped() && unsafe { self.take_cell(step, role) }.is_some();
+        let has_cell = wants_cell && unsafe { self.take_cell(step, role) }.is_some();
         Some(Claim { block: self.0, running: None, slot, role, has_cell })
     }
 
@@ -231,9 +240,10 @@ impl<'a, S: Tenant> Cells<'a, S> {
     /// `is_inherited` for the node in its cell. No program is followed in this scope again.
     pub(crate) fn claim_to_replace(self, slot: SlotId, is_inherited: bool) -> Option<Claim<S>> {
         self.state().note_override();
-        let mut claim = self.enter(slot, false)?;
-        if let Some(inherited) = self.peek(slot).filter(|node| is_inherited && node.is_inherited())
-        {
+        // The lead may still name a slot that it has filled, but never fills it again.
+        let inherited = self.peek(slot).filter(|node| is_inherited && node.is_inherited());
+        let mut claim = self.enter(slot, false, inherited.is_none())?;
+        if let Some(inherited) = inherited {
             let is_first = |it: &Forward| !it.is_superseded.swap(true, Ordering::Relaxed);
             claim.has_cell = inherited.forward().is_some_and(is_first);
         }
@@ -352,7 +362,7 @@ impl<S: Tenant> Claim<S> {
         let step = self.unfilled(cells);
         assert!(step.is_input && step.shape.id() == TypeId::of::<T>());
         // SAFETY: it has the cell, and the type was checked.
-        unsafe { cells.put(self.role, step, value) };
+        unsafe { cells.put(self.role, (step, cells.cell(step)), value) };
         self.has_cell = false;
     }
 

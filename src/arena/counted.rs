@@ -149,8 +149,8 @@ impl<T> Counted<T> {
 impl<T> Entry<T> {
     #[inline]
     pub(super) unsafe fn is_member(entry: NonNull<Self>) -> bool {
-        // SAFETY: the caller's promise.
-        unsafe { word(entry) }.load(Ordering::Relaxed) & MEMBER != 0
+        // SAFETY: the caller's promise. Pairs with `leave`.
+        unsafe { word(entry) }.load(Ordering::Acquire) & MEMBER != 0
     }
 
     /// A new use, unless it has been removed.
@@ -158,7 +158,8 @@ impl<T> Entry<T> {
         let add = |word: usize| (word & MEMBER != 0).then(|| word.checked_add(USE))?;
         // SAFETY: the caller's promise.
         let word = unsafe { word(entry) };
-        word.try_update(Ordering::Relaxed, Ordering::Relaxed, add).ok()?;
+        // Pairs with `leave`: whoever finds it gone sees what it did before.
+        word.try_update(Ordering::Relaxed, Ordering::Acquire, add).ok()?;
         Some(Counted(entry, PhantomData))
     }
 

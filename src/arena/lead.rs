@@ -12,7 +12,8 @@ use super::claim::Claim;
 use super::node::{BIAS, Header, INHERITED, Node, Vacated};
 use super::reading::Cells;
 use super::recipe::Maker;
-use super::state::{Expected, Role};
+use super::room::Room;
+use super::state::{Expected, Named, Role};
 use super::table::{Effort, Step};
 use super::wires::{self, Supply};
 use crate::error::BoxError;
@@ -53,7 +54,7 @@ pub(crate) enum Stop {
 impl<'a, S: Tenant> Lead<'a, S> {
     #[inline(always)]
     pub(crate) fn new(cells: Cells<'a, S>) -> Self {
-        Self { cells, expected: cells.state().expect(None), running: None }
+        Self { cells, expected: cells.state().expect(), running: None }
     }
 
     #[inline(always)]
@@ -64,33 +65,46 @@ impl<'a, S: Tenant> Lead<'a, S> {
     /// The slot that it has named last.
     #[inline]
     pub(crate) fn slot(&self) -> SlotId {
-        self.expected.named().expect("it is the lead")
+        self.expected.named()
     }
 
-    /// Goes on from a claim that [`take_claim`](Self::take_claim) gave.
+    #[inline(always)]
+    pub(crate) fn is_running(&self) -> bool {
+        self.running.is_some()
+    }
+
+    /// Goes on from a claim that [`pause`](Self::pause) gave.
     ///
     /// # Panics
     /// If that is not the lead's claim in this scope.
     #[inline(always)]
     pub(crate) fn resume(&mut self, claim: Claim<S>) {
         assert!(claim.block.0 == self.cells.0.0 && claim.is_lead());
-        let named = self.cells.table().step(claim.slot).named;
-        (self.expected, self.running) = (self.cells.state().expect(Some(named)), claim.running);
+        self.expected.go_on_with(Named::of(claim.slot));
+        self.running = claim.running;
     }
 
-    /// Its claim, if it is the lead, which it then is no longer.
+    /// Hands over its claim if a constructor is running, and is then no longer the lead.
     #[inline(always)]
-    pub(crate) fn take_claim(&mut self) -> Option<Claim<S>> {
-        let slot = self.expected.is_lead().then(|| self.expected.named())??;
-        let running = self.running.take();
+    pub(crate) fn pause(&mut self) -> Option<Claim<S>> {
+        let (running, slot) = (Some(self.running.take()?), self.slot());
         self.expected.give_up();
-        Some(Claim { block: self.cells.0, running, slot, role: Role::Lead, has_cell: running.is_some() })
+        Some(Claim { block: self.cells.0, running, slot, role: Role::Lead, has_cell: true })
+    }
+
+    /// Like [`Claim::end`]. It does nothing if this is not the lead, or a constructor is running.
+    #[inline(always)]
+    #[must_use]
+    pub(crate) fn end(self) -> Option<SlotId> {
+        let may_end = self.expected.is_lead() && !self.is_running();
+        (may_end && self.cells.state().leave(Role::Lead)).then(|| self.slot())
     }
 
     /// The cell of a scoped step of this table, if it is empty and nobody is in the way.
     #[inline(always)]
     unsafe fn take_cell(&mut self, step: &Step) -> Option<&'a Cell> {
-        let is_named = self.running.is_none() && self.cells.state().lead(&mut self.expected, step.named);
+        let is_named =
+            self.running.is_none() && self.cells.state().lead(&mut self.expected, step.named);
         // SAFETY: the caller's promise, and it has named the step.
         is_named.then(|| unsafe { self.cells.take_cell(step, Role::Lead) })?
     }
@@ -103,8 +117,8 @@ impl<'a, S: Tenant> Lead<'a, S> {
         };
         // SAFETY: an input is scoped, and by `index.rs` (1) this one is a `T`.
         unsafe {
-            let Some(_) = self.take_cell(step) else { return Err(value) };
-            self.cells.put(Role::Lead, step, value);
+            let Some(cell) = self.take_cell(step) else { return Err(value) };
+            self.cells.put(Role::Lead, (step, cell), value);
         }
         Ok(())
     }
@@ -143,21 +157,24 @@ impl<'a, S: Tenant> Lead<'a, S> {
         let cells = self.cells;
         let write = || G::from(cells).write_program(asked);
         let program = cells.table().program(asked, cells.parent().is_some(), write);
-        if program.is_empty() || self.running.is_some() || cells.state().load().is_overridden() {
+        if program.is_empty() || self.is_running() || cells.state().load().is_overridden() {
             return Stop::Lost;
         }
-        let most = if can_wait { Effort::Await } else { Effort::Call };
         let mut rest = program[*done as usize..].iter();
-        let stop = loop {
-            let Some(&step) = rest.next() else { return Stop::Done };
-            // SAFETY: the step is this table's. With such an effort it is scoped and has a maker.
+        while let Some(&step) = rest.next() {
+            // SAFETY: the step is this table's. One that may be built is scoped and has a maker.
             unsafe {
                 let mut cell = cells.cell(step);
                 if cell.read().node().is_some() {
                     continue;
                 }
-                if step.effort > most || !cells.state().lead(&mut self.expected, step.named) {
-                    break Stop::At(step.slot);
+                let may_build = step.effort == Effort::Call || {
+                    std::hint::cold_path();
+                    step.effort == Effort::Await && can_wait
+                };
+                if !may_build || !cells.state().lead(&mut self.expected, step.named) {
+                    *done = (program.len() - rest.len() - 1) as u32;
+                    return Stop::At(step.slot);
                 }
                 // A guest may have come and gone since the cell was read.
                 if !cell.read().is_empty() {
@@ -166,21 +183,22 @@ impl<'a, S: Tenant> Lead<'a, S> {
                     cell = added;
                 }
                 building.set(step.slot);
-                let (maker, span) = (step.maker.as_ref().unwrap_unchecked(), G::from(cells).span(step.slot));
+                let (maker, span) =
+                    (step.maker.as_ref().unwrap_unchecked(), G::from(cells).span(step.slot));
                 let node = match span.in_scope(|| construct::<S, G>(cells, maker)) {
                     Ok(node) => node,
                     Err(error) => return Stop::Failed(error),
                 };
                 if step.effort == Effort::Await {
-                    self.running = Some(node);
-                    break Stop::Started(span);
+                    std::hint::cold_path();
+                    (self.running, *done) = (Some(node), (program.len() - rest.len()) as u32);
+                    return Stop::Started(span);
                 }
                 cells.push(Role::Lead, node, maker.kept);
                 cell.fill(node);
             }
-        };
-        *done = (program.len() - rest.len() - usize::from(self.running.is_none())) as u32;
-        stop
+        }
+        Stop::Done
     }
 }
 
@@ -193,13 +211,15 @@ unsafe fn construct<'a, S: Tenant, G: Guide<'a, S>>(
     cells: Cells<'a, S>,
     maker: &Maker,
 ) -> Result<NonNull<Header>, BoxError> {
-    // SAFETY: the caller's promise. A maker that fits has a loan for each wire.
+    // SAFETY: the caller's promise. A maker that fits has a loan for each wire, and those start its room.
     unsafe {
-        let room = cells.block().bump.with(|bump| (*bump).reserve_if_left(&maker.extent, maker.fit));
-        if let Some(node) = room.map(|room| Header::write(room, &maker.label, BIAS))
-            && let Some(words) = wires::lend_all(cells.directory(), maker.wires(), node)
+        let bump = &cells.block().bump;
+        if let Some((start, origin)) = bump.with(|bump| (*bump).reserve_if_left(maker.fit))
+            && let Some(header) = wires::lend_all(cells.directory(), maker.wires(), start.cast())
         {
-            return maker.call(Vacated(node), words).map(|()| node);
+            let value = header.cast::<Header>().add(1).cast();
+            let node = Header::write(Room { value, origin, is_lone: false }, &maker.label, BIAS);
+            return maker.call(Vacated(node), start.cast()).map(|()| node);
         }
         std::hint::cold_path();
         cells.construct(Role::Lead, maker, &mut G::from(cells))

@@ -96,21 +96,17 @@ impl<T> List<T> {
 
     /// The members, newest first. One that joins or leaves meanwhile may or may not be among them.
     pub(crate) fn iter(&self) -> Members<'_, T> {
-        self.count();
+        // Pairs with every other change of `members`.
+        self.members.fetch_add(0, Ordering::AcqRel);
         // Pairs with the end of a sweep: a reader that it misses cannot reach what it unlinked.
         self.access.fetch_add(READER, Ordering::Acquire);
         // Pairs with `add`.
         Members { list: self, next: self.head.load(Ordering::Acquire) }
     }
 
-    /// It may be false while a removal is under way.
+    /// If it is, the caller sees what each member did before it left.
     pub(crate) fn is_empty(&self) -> bool {
-        self.count() <= 0 && self.iter().next().is_none()
-    }
-
-    fn count(&self) -> isize {
-        // Pairs with every other change of `members`.
-        self.members.fetch_add(0, Ordering::AcqRel).cast_signed()
+        self.iter().next().is_none()
     }
 
     /// False if someone else is at it.
@@ -157,8 +153,9 @@ impl<T> List<T> {
                     continue;
                 }
                 // Only the head can have changed, by an `add`. Then it is looked at again.
+                // Pairs with readers, which see what this member did though they never meet it.
                 let after = next.load(Ordering::Relaxed);
-                if link.compare_exchange(at, after, Ordering::Relaxed, Ordering::Relaxed).is_ok() {
+                if link.compare_exchange(at, after, Ordering::Release, Ordering::Relaxed).is_ok() {
                     ((*at).next_retired, retired) = (retired, at);
                 }
             }
@@ -191,9 +188,9 @@ impl<T> Iterator for Members<'_, T> {
     fn next(&mut self) -> Option<Counted<T>> {
         loop {
             let entry = NonNull::new(self.next)?;
-            // SAFETY: (1). Reading the head has acquired every older entry too.
+            // SAFETY: (1). Pairs with the exchange in `unlink_departed`.
             unsafe {
-                self.next = (*entry.as_ptr()).next.load(Ordering::Relaxed);
+                self.next = (*entry.as_ptr()).next.load(Ordering::Acquire);
                 if let Some(member) = Entry::use_if_member(entry) {
                     return Some(member);
                 }

@@ -71,7 +71,9 @@ impl<'a, S: Tenant> Within<'a, S> {
             assert!(signature.marker == TypeId::of::<M>() && signature.table == table.id());
             let wires = &*signature.wires;
             // SAFETY: (1), and the checks.
-            unsafe { sources.with_words(wires, ptr::null_mut(), |words| take::all::<M>(wires, words)) }
+            unsafe {
+                sources.with_words(wires, ptr::null_mut(), |words| take::all::<M>(wires, words))
+            }
         })
     }
 }

@@ -90,7 +90,7 @@ pub(super) struct Label {
     /// Minus the number that are left, which is where the next one is.
     loans: i8,
     pub(super) flags: u8,
-    /// How far before the header its room's origin is.
+    /// The low bits of its room's origin, which is less than 64 KiB before the header.
     origin: u16,
     pub(super) slot: SlotId,
 }
@@ -127,7 +127,7 @@ impl Header {
         unsafe {
             let header = room.value.cast::<Self>().sub(1);
             (&raw mut (*header).label).copy_from_nonoverlapping(label, 1);
-            (*header).label.origin = (header.addr() - room.origin.addr()) as u16;
+            (*header).label.origin = room.origin.addr() as u16;
             if room.is_lone {
                 (*header).label.flags |= LONE;
             }
@@ -160,7 +160,9 @@ impl Header {
     #[inline]
     unsafe fn origin(node: NonNull<Self>) -> *mut u8 {
         // SAFETY: the caller's promise.
-        unsafe { node.as_ptr().byte_sub((*node.as_ptr()).label.origin.into()).cast() }
+        let distance =
+            (node.addr().get() as u16).wrapping_sub(unsafe { (*node.as_ptr()).label.origin });
+        node.as_ptr().wrapping_byte_sub(distance.into()).cast()
     }
 }
 
@@ -433,8 +435,7 @@ unsafe fn count_down(node: NonNull<Header>, amount: u64) -> bool {
 ///
 /// # Safety
 /// They are the caller's (4), and their lenders still have their biases (3).
-#[cold]
-#[inline(never)]
+#[inline]
 unsafe fn settle(node: NonNull<Header>) {
     let label = node.as_ptr().cast::<Label>();
     // SAFETY: the caller's promise.
@@ -456,20 +457,26 @@ impl Drop for Vacated {
     fn drop(&mut self) {
         // SAFETY: whoever made this has the node to itself, and its lenders outlive it.
         unsafe {
-            if (*self.0.as_ptr()).label.loans != 0 {
-                settle(self.0);
-            }
-            if Header::has(self.0, LONE) {
-                free_lone(self.0);
+            let label = &(*self.0.as_ptr()).label;
+            if u16::from_le_bytes([label.loans.cast_unsigned(), label.flags])
+                & u16::from_le_bytes([!0, LONE])
+                != 0
+            {
+                settle_and_free(self.0);
             }
         }
     }
 }
 
 #[inline(never)]
-unsafe fn free_lone(node: NonNull<Header>) {
+unsafe fn settle_and_free(node: NonNull<Header>) {
     // SAFETY: the caller has the node to itself.
-    unsafe { room::free_lone(Header::origin(node)) }
+    unsafe {
+        settle(node);
+        if Header::has(node, LONE) {
+            room::free_lone(Header::origin(node));
+        }
+    }
 }
 
 /// Ends a scope's ownership of a node. The instance is dropped now, or else by its last share.

@@ -303,7 +303,9 @@ impl Maker {
     ) -> Result<(), BoxError> {
         let vacated = Vacated(node);
         // SAFETY: the caller's promise.
-        unsafe { sources.with_words(self.wires(), node.as_ptr(), |words| self.call(vacated, words)) }
+        unsafe {
+            sources.with_words(self.wires(), node.as_ptr(), |words| self.call(vacated, words))
+        }
     }
 
     /// Calls the constructor, and keeps the node unless that fails or panics.

@@ -156,12 +156,10 @@ impl Bump {
         Room { value, origin: self.newest.cast(), is_lone: false }
     }
 
-    /// Like [`reserve`](Self::reserve), if there are `fit` bytes left. Those are no fewer than the
-    /// extent's [`unpadded`](Extent::unpadded).
+    /// Like [`reserve`](Self::reserve), if that many bytes are left. Gives their start, and the origin.
     #[inline(always)]
-    pub(super) fn reserve_if_left(&self, extent: &Extent, fit: usize) -> Option<Room> {
-        let (value, origin) = (self.cursor.wrapping_add(extent.before), self.newest.cast());
-        (self.end.addr() - self.cursor.addr() >= fit).then_some(Room { value, origin, is_lone: false })
+    pub(super) fn reserve_if_left(&self, bytes: usize) -> Option<(*mut u8, *mut u8)> {
+        (self.end.addr() - self.cursor.addr() >= bytes).then_some((self.cursor, self.newest.cast()))
     }
 
     /// Uses up the last reserved room, which is not lone, as far as `end`.

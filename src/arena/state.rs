@@ -53,9 +53,14 @@ pub(super) struct Named(u64);
 
 impl Named {
     pub(super) fn new(slot: SlotId) -> Self {
-        let bits = (u64::from(slot) + 1) << LEAD_SHIFT;
-        assert!(bits <= LEAD, "`build` refuses so many slots");
-        Self(bits)
+        assert!(Self::of(slot).0 <= LEAD, "`build` refuses so many slots");
+        Self::of(slot)
+    }
+
+    /// For a slot that [`new`](Self::new) has accepted.
+    #[inline]
+    pub(super) fn of(slot: SlotId) -> Self {
+        Self((u64::from(slot) + 1) << LEAD_SHIFT)
     }
 }
 
@@ -63,10 +68,15 @@ impl Named {
 pub(super) struct Expected(u64);
 
 impl Expected {
-    /// The slot that the caller has named, if it is the lead.
+    /// The slot that the caller has named. If it is not the lead, this is no slot.
     #[inline]
-    pub(super) fn named(&self) -> Option<SlotId> {
-        Seen(self.0).lead()
+    pub(super) fn named(&self) -> SlotId {
+        ((self.0 >> LEAD_SHIFT) as SlotId).wrapping_sub(1)
+    }
+
+    #[inline]
+    pub(super) fn go_on_with(&mut self, own: Named) {
+        self.0 = self.0 & FLAGS | own.0;
     }
 
     #[inline]
@@ -184,11 +194,11 @@ impl State {
         self.0.compare_exchange(IDLE | FINISHED, OPEN, Ordering::AcqRel, Ordering::Relaxed).is_ok()
     }
 
-    /// What the word must be for the caller to take the lead, or with `own` to go on as it.
+    /// What the word must be for the caller to take the lead.
     #[inline(always)]
-    pub(super) fn expect(&self, own: Option<Named>) -> Expected {
+    pub(super) fn expect(&self) -> Expected {
         let kept = self.0.load(Ordering::Relaxed) & (STALE | HAS_BOOKS);
-        Expected(OPEN | kept | own.map_or(0, |own| own.0))
+        Expected(OPEN | kept)
     }
 
     /// Takes the lead for a slot, or moves it there. False if the scope is closed or overridden, if
@@ -218,7 +228,7 @@ impl State {
     }
 
     /// Ends a claim. Returns whether a waiter or a close may have to hear of that.
-    #[inline]
+    #[inline(always)]
     #[must_use]
     pub(super) fn leave(&self, role: Role) -> bool {
         let (before, awaited) = match role {

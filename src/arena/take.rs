@@ -8,8 +8,8 @@ use super::dep::Dep;
 use super::fresh::NotOwned;
 use super::node::Node;
 use super::shape::Shape;
-use super::wires::{Operands, Source, Wire, Word};
 pub use super::wires::{Note, Wants};
+use super::wires::{Operands, Source, Wire, Word};
 use crate::error::BoxError;
 use crate::key::How;
 use std::any::TypeId;
@@ -229,7 +229,10 @@ crate::function::for_each_arity!(tuple);
 /// # Safety
 /// The wires were checked against `M::WANTS`, and the caller gives up a word for each.
 #[inline(always)]
-pub(super) unsafe fn all<M: Take>(wires: &[Wire], words: *const Word) -> Result<M::Output, BoxError> {
+pub(super) unsafe fn all<M: Take>(
+    wires: &[Wire],
+    words: *const Word,
+) -> Result<M::Output, BoxError> {
     let mut from = Operands { wires, words };
     // SAFETY: the caller's promise.
     let taken = unsafe { M::take(&mut from) };

@@ -113,26 +113,23 @@ fn untagged(word: Word) -> Word {
     word.map_addr(|at| at & !(IS_VIEW | IS_OWNED))
 }
 
-/// Takes a loan for each wire. Those are then the words as well. `None` if a cell is empty.
+/// Takes a loan for each wire, in the slots from `first` on, which are then the words as well.
+/// Returns where they end, or `None` if a cell is empty.
 ///
 /// # Safety
-/// Each wire has a loan in `taker`, which is their constructor's new node. The cells are those of a
-/// scope of their table, in which no view has been overridden.
+/// Each wire has a loan, and `first` starts the room for their constructor's new node. The cells are
+/// those of a scope of their table, in which no view has been overridden.
 #[inline(always)]
 pub(super) unsafe fn lend_all(
     cells: Directory<'_>,
     wires: &[Wire],
-    taker: NonNull<Header>,
-) -> Option<*const Word> {
-    let mut word = taker.as_ptr().cast::<Word>();
-    for wire in wires.iter().rev() {
-        // SAFETY: the caller's promise, and (3).
-        unsafe {
-            word = word.sub(1);
-            word.write(cells.get(wire.cell)?.0.as_ptr());
-        }
-    }
-    Some(word)
+    first: *mut Word,
+) -> Option<*mut Word> {
+    // SAFETY: the caller's promise, and (3).
+    wires.iter().try_fold(first, |slot, wire| unsafe {
+        slot.write(cells.get(wire.cell)?.0.as_ptr());
+        Some(slot.add(1))
+    })
 }
 
 /// Where one call finds its operands.
@@ -405,8 +402,15 @@ impl<S: Iterator<Item = (usize, Source)>> Checker<'_, S> {
         };
         let keeps_share = !matches!(how, How::Arc | How::Clone);
         let loan = u8::from(self.borrows && keeps_share && cell != At::NOWHERE);
-        let wire =
-            Wire { loan, keeps_share, may_be_absent, view, cell, wanted, ..self.to_nowhere(source) };
+        let wire = Wire {
+            loan,
+            keeps_share,
+            may_be_absent,
+            view,
+            cell,
+            wanted,
+            ..self.to_nowhere(source)
+        };
         self.wires.push(wire);
     }
 

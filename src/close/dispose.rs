@@ -60,17 +60,27 @@ impl Pile for &mut SingletonStack {
 }
 
 /// Runs until no instance is left, or until an async finalizer has to be awaited.
-#[inline(always)]
+#[inline(never)]
 pub(super) fn dispose(frame: &mut Frame, waker: Option<&Waker>) -> Option<Awaiting> {
     loop {
-        match catch_unwind(AssertUnwindSafe(
-            #[inline(always)]
-            || dispose_until_panic(frame, waker),
-        )) {
+        match catch_unwind(AssertUnwindSafe(|| dispose_until_panic(frame, waker))) {
             Ok(awaiting) => return awaiting,
             Err(panic) => note_panic(frame, panic),
         }
     }
+}
+
+/// The same, inlined as far as the first panic.
+#[inline(always)]
+pub(super) fn dispose_inline(frame: &mut Frame, waker: Option<&Waker>) -> Option<Awaiting> {
+    let until_panic = AssertUnwindSafe(
+        #[inline(always)]
+        || dispose_until_panic(frame, waker),
+    );
+    catch_unwind(until_panic).unwrap_or_else(|panic| {
+        note_panic(frame, panic);
+        dispose(frame, waker)
+    })
 }
 
 #[inline(always)]

@@ -48,9 +48,44 @@ impl Close {
 }
 
 impl Tour {
-    /// The loop of every close. With no waker it is always ready.
-    #[inline(never)]
+    /// With no waker it is always ready.
+    #[inline(always)]
     fn advance(
+        &mut self,
+        caller: Option<&Waker>,
+        is_for_hook: bool,
+    ) -> Poll<Result<(), CloseError>> {
+        match self.advance_alone(caller) {
+            Poll::Ready(()) if self.frame.is_none() && self.rare.is_none() => Poll::Ready(Ok(())),
+            Poll::Ready(()) => self.advance_all(caller, is_for_hook),
+            Poll::Pending => Poll::Pending,
+        }
+    }
+
+    /// The first round of [`advance_all`](Self::advance_all), for a scope that has no obstacle.
+    #[inline(never)]
+    fn advance_alone(&mut self, waker: Option<&Waker>) -> Poll<()> {
+        let Some(frame) =
+            self.frame.as_mut().filter(|it| it.is_started_scope() && self.rare.is_none())
+        else {
+            return Poll::Ready(());
+        };
+        let closer = Closer::of(frame.ledger().address());
+        match (dispose::dispose_inline(frame, waker), waker) {
+            (None, _) if frame.progress.is_untroubled() => self.finish_untroubled(),
+            (Some(_), Some(waker))
+                if frame.progress.is_untroubled() && frame.listen_alone(waker) =>
+            {
+                return Poll::Pending;
+            }
+            (awaiting, _) => return self.after_disposal(awaiting, closer, (waker, false)),
+        }
+        Poll::Ready(())
+    }
+
+    /// The loop of every close.
+    #[inline(never)]
+    fn advance_all(
         &mut self,
         caller: Option<&Waker>,
         is_for_hook: bool,
@@ -59,7 +94,6 @@ impl Tour {
             // Work that the caller has only unblocked is no reason to hold it up.
             let waker = caller.filter(|_| !self.is_bystander());
             let Some(frame) = &mut self.frame else {
-                self.alarm = Default::default();
                 if self.rare.is_none() {
                     return Poll::Ready(Ok(()));
                 }
@@ -67,39 +101,56 @@ impl Tour {
                 return Poll::Ready(result);
             };
             let closer = Closer::of(frame.ledger().address());
-            let mut progress = Poll::Ready(());
             if frame.has_started() {
                 let awaiting = dispose::dispose(frame, waker);
-                // Those of a child that was imposed on may be for its parent.
-                if frame.progress.has_failures() && !frame.progress.is_imposed {
-                    self.collect_failures();
-                }
-                match (awaiting, waker) {
-                    (None, _) => self.finish(),
-                    (Some(due), Some(waker)) => progress = self.await_finalizer(due, waker),
-                    (Some(_), None) => {
-                        drop(closer);
-                        self.find_executor(caller.is_some());
-                        continue;
-                    }
-                }
+                ready!(self.after_disposal(awaiting, closer, (waker, caller.is_some())));
             } else {
-                progress = self.clear_the_way(waker);
-            }
-            drop(closer);
-            if progress.is_pending() {
-                if self.rare.is_some() {
-                    self.notify();
-                    // This may be inside a waker, with the obstacle's own waker still to come.
-                    state::wake_pending(false);
-                }
-                return Poll::Pending;
+                let progress = self.clear_the_way(waker);
+                ready!(self.end_round(closer, progress));
             }
         }
     }
 
+    #[inline(never)]
+    fn after_disposal(
+        &mut self,
+        awaiting: Option<Awaiting>,
+        closer: Closer,
+        (waker, can_attend): (Option<&Waker>, bool),
+    ) -> Poll<()> {
+        // Those of a child that was imposed on may be for its parent.
+        if self
+            .frame
+            .as_ref()
+            .is_some_and(|it| it.progress.has_failures() && !it.progress.is_imposed)
+        {
+            self.collect_failures();
+        }
+        match (awaiting, waker) {
+            (None, _) => self.finish(),
+            (Some(due), Some(waker)) => {
+                let progress = self.await_finalizer(due, waker);
+                return self.end_round(closer, progress);
+            }
+            (Some(_), None) => {
+                drop(closer);
+                self.find_executor(can_attend);
+            }
+        }
+        Poll::Ready(())
+    }
+
+    fn end_round(&mut self, closer: Closer, progress: Poll<()>) -> Poll<()> {
+        drop(closer);
+        if progress.is_pending() && self.rare.is_some() {
+            self.notify();
+            // This may be inside a waker, with the obstacle's own waker still to come.
+            state::wake_pending(false);
+        }
+        progress
+    }
+
     /// Ready if the finalizer has run out of time, and has been cancelled.
-    #[inline(always)]
     fn await_finalizer(&mut self, awaiting: Awaiting, waker: &Waker) -> Poll<()> {
         if let Some(frame) = self.frame.as_mut().filter(|_| awaiting == Awaiting::New) {
             frame.progress.set_grace(None);
@@ -116,7 +167,11 @@ impl Tour {
             let now = Instant::now();
             frame.progress.set_grace((now >= deadline).then(|| now + GRACE));
         }
-        ready!(self.alarm.poll(frame.progress.grace().unwrap_or(deadline), Duration::ZERO, waker));
+        ready!(self.rare.get_or_insert_default().alarm.poll(
+            frame.progress.grace().unwrap_or(deadline),
+            Duration::ZERO,
+            waker
+        ));
         let root = frame.root().clone();
         frame.progress.fail(CloseFailure::timed_out(root.plan.slot(frame.progress.slot).key()));
         dispose::give_up(&mut frame.progress, &root.plan);
@@ -186,7 +241,7 @@ impl Drop for Close {
     #[inline(always)]
     fn drop(&mut self) {
         if self.0.frame.is_some() | self.0.rare.is_some() {
-            let _ = self.0.advance(None, true);
+            let _ = self.0.advance_all(None, true);
         }
     }
 }

@@ -10,6 +10,7 @@ use crate::state::{
 };
 use crate::trace::{LateSpan, Span};
 use std::sync::Arc;
+use std::task::Waker;
 use std::time::Instant;
 
 pub(super) struct Frame {
@@ -83,6 +84,11 @@ impl Progress {
     #[inline]
     pub(super) fn has_failures(&self) -> bool {
         self.trouble.as_ref().is_some_and(|trouble| !trouble.failures.is_empty())
+    }
+
+    #[inline]
+    pub(super) fn is_untroubled(&self) -> bool {
+        self.trouble.is_none() && !self.has_failed
     }
 
     pub(super) fn take_failures(&mut self) -> Vec<CloseFailure> {
@@ -175,6 +181,21 @@ impl Frame {
             Instances::Scope(scope) => scope.has_started(),
             Instances::Singletons(stack) => stack.waiting.is_none(),
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn is_started_scope(&self) -> bool {
+        matches!(&self.instances, Instances::Scope(scope) if scope.has_started())
+    }
+
+    /// Has `waker` woken if a deadline is posted. False if there is one already, or may be.
+    #[inline(always)]
+    pub(super) fn listen_alone(&mut self, waker: &Waker) -> bool {
+        // Should this close be dropped, the rest of it still belongs to its caller's span.
+        self.span().or_current();
+        let ledger = self.ledger();
+        ledger.listen(waker);
+        self.progress.ending.deadline.is_none() && ledger.existing_books().is_none()
     }
 
     /// Takes over the instances, now that nothing can add to them.

@@ -38,7 +38,10 @@ impl Tour {
             (Some(child), _) => self.close_child(&owner, child, waker),
             (None, Some(waker)) => self.await_claims(&owner, waker),
             (None, None) => {
-                self.park(Why::Blocked);
+                // Parked, the frame may be taken up by a child that has only just backed out.
+                if owner.ledger().has_obstacles() {
+                    self.park(Why::Blocked);
+                }
                 Poll::Ready(())
             }
         }
@@ -46,6 +49,10 @@ impl Tour {
 
     fn close_child(&mut self, owner: &Owner, child: Owner, waker: Option<&Waker>) -> Poll<()> {
         let is_finished = |child: &Owner| child.ledger().state.load().is_finished();
+        if let Owner::Scope(scope) = &child {
+            // One that was opened as this close began has not been imposed on yet.
+            scope.state().impose();
+        }
         let mut adopted = Frame::adopt(&child);
         if let Some(waker) = waker.filter(|_| adopted.is_none() && !is_finished(&child)) {
             let enlisted = child.ledger().enlist(waker);
@@ -106,7 +113,7 @@ impl Tour {
     fn wait(&mut self, waker: &Waker) -> Poll<()> {
         let Some(deadline) = self.listen_for_deadline(waker) else { return Poll::Pending };
         let since = *self.rare().waiting_since.get_or_insert_with(Instant::now);
-        ready!(self.alarm.poll(deadline.max(since), PATIENCE, waker));
+        ready!(self.rare().alarm.poll(deadline.max(since), PATIENCE, waker));
         self.give_up_waiting();
         Poll::Ready(())
     }
@@ -118,7 +125,6 @@ impl Tour {
     }
 
     /// The frame's deadline, which a closing parent may shorten at any time.
-    #[inline(always)]
     pub(super) fn listen_for_deadline(&mut self, waker: &Waker) -> Option<Instant> {
         let frame = self.frame.as_mut()?;
         // Should this close be dropped, the rest of it still belongs to its caller's span.

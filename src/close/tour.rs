@@ -19,7 +19,6 @@ pub(super) struct Tour {
     /// The close that is being worked on: the caller's own, or that of a descendant.
     pub(super) frame: Option<Frame>,
     pub(super) rare: Option<Box<Rare>>,
-    pub(super) alarm: Alarm,
 }
 
 /// What only a close with obstacles, failures or a deadline needs.
@@ -36,6 +35,8 @@ pub(super) struct Rare {
     failures: Vec<CloseFailure>,
     /// The failures of the caller's own close, once that is done. Later ones go to the hook.
     own_failures: Option<Vec<CloseFailure>>,
+    /// The caller's own scope has heard of a failure, which may have gone to someone else.
+    is_spoiled: bool,
     /// Those to notify once no finalizer is running on this thread.
     watches: Vec<Counted<Watch>>,
     /// Closes that this one has unblocked, or has made due.
@@ -46,6 +47,7 @@ pub(super) struct Rare {
     /// What it has left behind in order to wait for an obstacle.
     pub(super) enlisted: Vec<Enlisted>,
     pub(super) listed: Listed,
+    pub(super) alarm: Alarm,
     pub(super) waiting_since: Option<Instant>,
     pub(super) has_lost_patience: bool,
     /// A spawner that drops its task is shutting down, so a spawned close does not ask it again.
@@ -109,6 +111,9 @@ impl Tour {
         let rare = self.rare.as_mut()?;
         let mut failures = mem::take(&mut rare.failures);
         let own = rare.own_failures.get_or_insert_with(|| mem::take(&mut failures));
+        if mem::take(&mut rare.is_spoiled) && own.is_empty() && !is_for_hook {
+            own.push(CloseFailure::of_descendant());
+        }
         if let Some((root, span)) = &rare.root {
             let own = if is_for_hook { mem::take(own) } else { Vec::new() };
             span.in_scope(|| {
@@ -126,8 +131,22 @@ impl Tour {
         Some(CloseError::check(rare.own_failures.unwrap_or_default()))
     }
 
-    /// The frame has no instance left.
+    /// Like [`finish`](Self::finish), for the only frame, which is a scope's and has had no failure.
     #[inline(always)]
+    pub(super) fn finish_untroubled(&mut self) {
+        self.frame.iter().for_each(|frame| frame.ledger().stop_listening());
+        let Some((Instances::Scope(scope), progress)) = self.frame.take().map(Frame::into_parts)
+        else {
+            unreachable!("a scope's frame")
+        };
+        mem::forget(progress);
+        match scope.parent() {
+            Some(_) => self.finish_scope(scope),
+            None => scope.rest().map_or_else(|it| self.finish_scope(it), state::pool),
+        }
+    }
+
+    /// The frame has no instance left.
     pub(super) fn finish(&mut self) {
         if self.frame.as_ref().is_some_and(|it| it.progress.has_failed && it.progress.is_imposed) {
             self.fail_parent();
@@ -136,9 +155,14 @@ impl Tour {
         frame.ledger().stop_listening();
         let (instances, progress) = frame.into_parts();
         match instances {
-            Instances::Scope(scope) if scope.parent().is_some() => self.finish_scope(scope),
             Instances::Scope(scope) => {
-                scope.rest().map_or_else(|it| self.finish_scope(it), state::pool)
+                let rare = progress.has_failed.then(|| self.rare());
+                if let Some(rare) =
+                    rare.filter(|it| it.outer.is_empty() && it.own_failures.is_none())
+                {
+                    rare.is_spoiled = true;
+                }
+                self.finish_scope(scope);
             }
             Instances::Singletons(stack) => self.finish_singletons(stack),
         }

@@ -185,6 +185,12 @@ impl CloseFailure {
         Self::new(CloseFailureKind::Unfinished, None, message.into())
     }
 
+    pub(crate) fn of_descendant() -> Self {
+        let message = "a child scope failed to close, so this one could not succeed. The child's \
+                       error went to whoever closed it, or to the error hook";
+        Self::new(CloseFailureKind::Failed, None, message.into())
+    }
+
     pub(crate) fn already_ended(service: &Key, outcome: Outcome) -> Self {
         let message = format!(
             "the scope cannot close as a success, because a clone, a parent or the container has \

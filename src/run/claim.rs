@@ -1,7 +1,8 @@
 //! Taking and ending the right to make one instance. A close waits until every claim has ended.
 
+use crate::arena::Lead;
 use crate::key::SlotId;
-use crate::state::{Claim, Job, ScopeCells, Site, Wakeups};
+use crate::state::{Claim, Job, ScopeCells, ScopeState, Site, Wakeups};
 
 /// A claim on a scoped slot's cell, or for a transient. `None` if the scope is closed, or the cell
 /// is filled or is someone else's.
@@ -17,17 +18,26 @@ pub(super) fn take_in(cells: ScopeCells<'_>, slot: SlotId) -> Option<Claim> {
 
 #[inline(always)]
 pub(super) fn end_in(cells: ScopeCells<'_>, claim: Claim) {
-    #[cold]
-    #[inline(never)]
-    fn tell(cells: ScopeCells<'_>, slot: SlotId) {
-        let site = Site::from(cells);
-        let wakeups = Wakeups::after_obstacle(site.ledger(), || site.owner());
-        site.notify(slot);
-        wakeups.deliver(site.singletons.root());
-    }
     if let Some(slot) = claim.end(cells) {
         tell(cells, slot);
     }
+}
+
+#[inline(always)]
+pub(super) fn end_lead(lead: Lead<'_, ScopeState>) {
+    let cells = lead.cells();
+    if let Some(slot) = lead.end() {
+        tell(cells, slot);
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn tell(cells: ScopeCells<'_>, slot: SlotId) {
+    let site = Site::from(cells);
+    let wakeups = Wakeups::after_obstacle(site.ledger(), || site.owner());
+    site.notify(slot);
+    wakeups.deliver(site.singletons.root());
 }
 
 /// Claims a singleton, or a transient outside any scope.

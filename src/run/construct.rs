@@ -60,11 +60,7 @@ fn discard(site: Site<'_>, job: &mut Job) {
 
 /// Makes a transient that needs no claim.
 #[inline]
-pub(super) fn make(
-    site: Site<'_>,
-    slot: SlotId,
-    asked: SlotId,
-) -> Result<Node, ResolveError> {
+pub(super) fn make(site: Site<'_>, slot: SlotId, asked: SlotId) -> Result<Node, ResolveError> {
     let _mark = Mark::new(Holder { ledger: 0, ..site.holder(0) }, asked, slot);
     let plan = site.plan();
     if plan.slot(slot).takes_transients {

@@ -7,9 +7,9 @@ use crate::error::{BoxError, ResolveError, contain};
 use crate::key::SlotId;
 use crate::register::Role;
 use crate::state::trail::{self, Mark, NOTHING};
-use crate::state::{self, Claim, Inherited, Job, KeptWaker, ScopeCells, ScopeState, Site};
+use crate::state::{self, Inherited, Job, KeptWaker, ScopeCells, ScopeState, Site};
 use crate::trace::Span;
-use std::mem::ManuallyDrop;
+use std::mem;
 use std::task::{Context, Poll, Waker};
 
 /// How far one resolve has come.
@@ -48,83 +48,79 @@ impl<'a> Guide<'a, ScopeState> for Site<'a> {
 }
 
 /// Ends the claim of a lead whose constructor has panicked.
-struct Unwinding<'a>(Lead<'a>);
+struct Unwinding<'a, 'l>(&'l mut Lead<'a>);
 
-impl Drop for Unwinding<'_> {
+impl Drop for Unwinding<'_, '_> {
     #[cold]
     fn drop(&mut self) {
-        if let Some(claim) = self.0.take_claim() {
-            let site = Site::from(self.0.cells());
-            let mut job = Job::new(claim.slot(), claim.slot(), Some(claim));
-            construct::cancel(site, &mut job);
-            claim::end(site, job);
-        }
+        let cells = self.0.cells();
+        let Some(claim) = self.0.pause() else {
+            return claim::end_lead(mem::replace(self.0, Lead::new(cells)));
+        };
+        let mut job = Job::new(claim.slot(), claim.slot(), Some(claim));
+        construct::cancel(cells.into(), &mut job);
+        claim::end(cells.into(), job);
     }
 }
 
 impl Course {
     #[inline(always)]
     pub(super) fn follow(&mut self, cells: ScopeCells<'_>, waker: Option<&Waker>) -> Followed {
-        let site = Site::from(cells);
+        let (site, mut lead, mut span) = (Site::from(cells), Lead::new(cells), Span::default());
         if trail::is_too_deep() {
             return Followed::Declined;
         }
-        let (mut first, mut running) = (KeptWaker::default(), None);
-        let mut guard = Unwinding(Lead::new(cells));
-        let lead = &mut guard.0;
         if waker.is_some() && self.pause.is_some() {
-            let Some((claim, span, waker)) = Pause::take_back(&mut self.pause, site) else {
-                let _ = ManuallyDrop::new(guard);
+            let Some(taken) = Pause::take_back(&mut self.pause, site) else {
                 return Followed::Declined;
             };
-            (first, running) = (waker, Some(span));
-            lead.resume(claim);
+            lead.resume(taken.0);
+            span = taken.1;
         }
-        let building = running.as_ref().map_or(NOTHING, |_| lead.slot());
-        let mark = Mark::new(site.holder(site.ledger().address()), self.asked, building);
-        let followed = mark.with(
-            #[inline(always)]
-            |building| loop {
-                if let (Some(span), Some(waker)) = (&running, waker) {
-                    match span.in_scope(|| lead.poll(&mut Context::from_waker(waker))) {
-                        Poll::Ready(Ok(())) => running = None,
-                        Poll::Ready(Err(error)) => break self.failed(lead, error),
-                        Poll::Pending => break Followed::Paused,
+        // The mark goes first, so others are told of the claim's end only once it is off the trail.
+        let guard = Unwinding(&mut lead);
+        let mark = Mark::new(site.holder(site.ledger().address()), self.asked, guard.0.slot());
+        let followed = loop {
+            if let Some(waker) = waker.filter(|_| guard.0.is_running()) {
+                match span.in_scope(|| guard.0.poll(&mut Context::from_waker(waker))) {
+                    Poll::Ready(Ok(())) => span = Span::default(),
+                    Poll::Ready(Err(error)) => break self.failed(guard.0, error),
+                    Poll::Pending => {
+                        drop(mark);
+                        mem::forget(guard);
+                        return self.set_aside(lead, span, waker);
                     }
                 }
-                match lead.follow::<Site<'_>>((self.asked, &mut self.done), waker.is_some(), building) {
-                    Stop::Done => break Followed::Done,
-                    Stop::Started(span) => running = Some(span),
-                    Stop::Failed(error) => break self.failed(lead, error),
-                    Stop::Lost => break Followed::Lost,
-                    Stop::At(slot) => {
-                        building.set(NOTHING);
-                        match take_from_outside(lead, slot) {
-                            None => self.done += 1,
-                            Some(followed) => break followed,
-                        }
-                    }
-                }
-            },
-        );
-        // Others are told of the claim's end only once it is off the trail.
-        drop(mark);
-        let claim = lead.take_claim();
-        let _ = ManuallyDrop::new(guard);
-        match (claim, running, waker) {
-            (Some(claim), Some(span), Some(waker)) if claim.is_running() => {
-                first.set(waker);
-                self.set_aside(site, claim, span, first);
             }
-            (claim, ..) => claim.into_iter().for_each(|claim| claim::end_in(cells, claim)),
-        }
+            let place = (self.asked, &mut self.done);
+            match mark.with(|building| guard.0.follow::<Site<'_>>(place, waker.is_some(), building))
+            {
+                Stop::Done => break Followed::Done,
+                Stop::Started(started) => span = started,
+                Stop::Failed(error) => break self.failed(guard.0, error),
+                Stop::Lost => break Followed::Lost,
+                Stop::At(slot) => {
+                    mark.with(|building| building.set(NOTHING));
+                    match take_from_outside(guard.0, slot) {
+                        None => self.done += 1,
+                        Some(followed) => break followed,
+                    }
+                }
+            }
+        };
+        drop((span, mark));
+        mem::forget(guard);
+        claim::end_lead(lead);
         followed
     }
 
     #[inline(always)]
-    fn set_aside(&mut self, site: Site<'_>, claim: Claim, span: Span, first: KeptWaker) {
+    fn set_aside(&mut self, mut lead: Lead<'_>, span: Span, waker: &Waker) -> Followed {
+        let (site, first) = (lead.cells().into(), KeptWaker::of(waker));
+        let claim = lead.pause().expect("a running constructor");
         let job = Job { span, ..Job::new(claim.slot(), self.asked, Some(claim)) };
-        std::mem::forget(self.pause.replace(Pause::new(site, job, first)));
+        mem::forget(self.pause.replace(Pause::new(site, job, first)));
+        Followed::Paused
     }
 
     #[cold]

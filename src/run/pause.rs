@@ -23,7 +23,7 @@ pub(super) struct Pause {
     pub(super) slot: SlotId,
     /// It is the lead's, and all that is left of it is to poll one constructor.
     is_plain: bool,
-    /// Where a guest's job lies. The lead's is in its scope.
+    /// Where it lies, unless it is the lead's and lies in its scope.
     of_guest: Option<Counted<Watch>>,
 }
 
@@ -52,19 +52,24 @@ impl<'a> Place<'a> {
     #[inline(always)]
     fn set_down(self, held: Held<Paused>) {
         if let Err(held) = self.berth().put(held) {
-            self.set_down_after_a_visit(held);
+            Self::set_down_after_a_visit(self.site, self.of_guest, held);
         }
     }
 
     /// Someone came for the job while it was out: to cancel it, or to wait for it.
     #[cold]
-    fn set_down_after_a_visit(self, mut held: Held<Paused>) {
-        let (watch, is_alone) = (self.watch(job_of(&mut held).slot), held.first.is_some());
+    fn set_down_after_a_visit(
+        site: Site<'a>,
+        of_guest: Option<&'a Counted<Watch>>,
+        mut held: Held<Paused>,
+    ) {
+        let place = Self { site, of_guest };
+        let (watch, is_alone) = (place.watch(job_of(&mut held).slot), held.first.is_some());
         loop {
             if held.is_abandoned() {
-                return self.cancel(held);
+                return place.cancel(held);
             }
-            let Err(again) = self.berth().put(held) else { break };
+            let Err(again) = place.berth().put(held) else { break };
             held = again;
         }
         if is_alone || watch.is_woken() {
@@ -91,33 +96,26 @@ impl<'a> Place<'a> {
 
     /// Takes up the slot's job if it lies here, for a caller that has enlisted with its watch.
     /// With `is_first`, it is polled even if nothing has woken it, as any future of one's own is.
-    pub(super) fn assist(self, slot: SlotId, watch: &Counted<Watch>, is_first: bool) {
+    pub(super) fn assist(self, watch: &Counted<Watch>, is_first: bool) {
         if let Some(held) = self.berth().take() {
-            self.poll_shared(held, slot, watch, is_first);
+            self.poll_shared(held, watch, is_first);
         }
     }
 
     pub(super) fn poll_shared(
         self,
         mut held: Held<Paused>,
-        slot: SlotId,
         watch: &Counted<Watch>,
         is_first: bool,
     ) {
         if held.is_abandoned() {
             return self.cancel(held);
         }
-        // A later lead may have put its own job there.
-        if job_of(&mut held).slot != slot {
-            return self.set_down(held);
-        }
         let first = held.first.take();
         let polled = match watch.take_wake() || first.is_some() || is_first {
-            true => construct::advance(
-                self.site,
-                job_of(&mut held),
-                Some(&watch.clone().into_waker()),
-            ),
+            true => {
+                construct::advance(self.site, job_of(&mut held), Some(&watch.clone().into_waker()))
+            }
             false => Poll::Pending,
         };
         match polled {
@@ -162,37 +160,42 @@ impl Pause {
     /// Sets aside a job that has been polled with the waker `first`. It keeps its claim.
     #[inline(always)]
     pub(super) fn new(site: Site<'_>, job: Job, first: KeptWaker) -> Self {
-        let (slot, is_lead) = (job.slot, job.claim.as_ref().is_some_and(|claim| claim.is_lead()));
+        // Whoever may come for a job has opened the books first. So with books the scope's own berth
+        // is left to any job that they are after, and nobody takes up one that is not their concern.
+        let is_lead = job.claim.as_ref().is_some_and(|claim| claim.is_lead())
+            && !site.ledger().state.load().has_books();
+        let slot = job.slot;
         let (is_plain, first) = (is_lead && job.scratch.used().is_none(), Some(first));
         let (held, ticket) = Held::new(Paused { stage: Stage::Running(job), first, listing: None });
         if !is_lead {
-            return Self { ticket, slot, is_plain, of_guest: Some(Self::set_down_as_guest(site, held)) };
+            return Self {
+                ticket,
+                slot,
+                is_plain,
+                of_guest: Some(Self::set_down_as_guest(site, held)),
+            };
         }
         Place { site, of_guest: None }.set_down(held);
         Self { ticket, slot, is_plain, of_guest: None }
     }
 
-    /// Takes back a plain job that is alone, with the waker that it was last polled with.
+    /// Takes back the claim of a plain job that is alone.
     #[inline(always)]
-    pub(super) fn take_back(
-        this: &mut Option<Self>,
-        site: Site<'_>,
-    ) -> Option<(Claim, Span, KeptWaker)> {
+    pub(super) fn take_back(this: &mut Option<Self>, site: Site<'_>) -> Option<(Claim, Span)> {
         let place = Place { site, of_guest: None };
-        let held = place.berth().take_own(&this.as_ref().filter(|it| it.is_plain)?.ticket)?;
-        if held.first.is_none() {
+        let mut held = place.berth().take_own(&this.as_ref().filter(|it| it.is_plain)?.ticket)?;
+        let Some(first) = held.first.take() else {
             std::hint::cold_path();
             place.set_down(held);
             return None;
-        }
-        let Self { ticket, of_guest, .. } = this.take()?;
-        let Paused { stage, first, listing } = held.redeem(ticket);
-        let Stage::Running(Job { claim, span, scratch, .. }) = stage else {
-            unreachable!("it was held")
         };
-        // A plain job has none of these.
-        mem::forget((of_guest, listing, scratch));
-        Some((claim?, span, first?))
+        let job = job_of(&mut held);
+        let (claim, span) = (job.claim.take(), mem::take(&mut job.span));
+        let Self { ticket, of_guest, .. } = this.take()?;
+        // A plain job has nothing else to drop.
+        mem::forget((held.redeem(ticket), of_guest));
+        drop(first);
+        Some((claim?, span))
     }
 
     #[inline(never)]
@@ -223,8 +226,7 @@ impl Pause {
             Some(held) if held.first.is_some() => held,
             shared => return self.resume_shared(site, shared, waker, enlist),
         };
-        let Poll::Ready(outcome) = construct::advance(site, job_of(&mut held), Some(waker))
-        else {
+        let Poll::Ready(outcome) = construct::advance(site, job_of(&mut held), Some(waker)) else {
             held.first.iter_mut().for_each(|first| first.set(waker));
             place.set_down(held);
             return Resumed::Pending(self);
@@ -248,8 +250,8 @@ impl Pause {
         let enlisted = Enlisted::new(place.watch(slot), waker);
         let ended = ticket.collect().or_else(|ticket| {
             match held {
-                Some(held) => place.poll_shared(held, slot, enlisted.watch(), true),
-                None => place.assist(slot, enlisted.watch(), true),
+                Some(held) => place.poll_shared(held, enlisted.watch(), true),
+                None => place.assist(enlisted.watch(), true),
             }
             ticket.collect()
         });
@@ -267,10 +269,9 @@ impl Pause {
     #[cold]
     pub(super) fn cancel(self, site: Site<'_>) {
         let place = Place { site, of_guest: self.of_guest.as_ref() };
-        contain(|| drop(self.ticket));
-        match place.berth().take() {
-            Some(held) if held.is_abandoned() => place.cancel(held),
-            others => others.into_iter().for_each(|held| place.set_down(held)),
+        if let Some(held) = place.berth().abandon(&self.ticket) {
+            place.cancel(held);
         }
+        contain(|| drop(self.ticket));
     }
 }

@@ -52,9 +52,7 @@ pub(crate) fn provide_unnamed<T: Send + Sync + 'static>(
     let Some(cells) = scope.open_cells() else { return provide(scope, None, value) };
     let mut lead = Lead::new(cells);
     let provided = lead.provide(value);
-    if let Some(claim) = lead.take_claim() {
-        claim::end_in(cells, claim);
-    }
+    claim::end_lead(lead);
     provided.or_else(|value| provide(scope, None, value))
 }
 

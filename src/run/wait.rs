@@ -73,8 +73,10 @@ pub(super) fn wait_for(
     let listed = cycles::wait_for_slot(site, (asked, slot), Some(waker), waiting.doubted)?;
     let watch = enlisted.watch();
     if site.plan().slot(slot).is_async {
-        Place { site, of_guest: (claimant == Claimant::Guest).then_some(watch) }
-            .assist(slot, watch, false);
+        if claimant == Claimant::Lead {
+            Place { site, of_guest: None }.assist(watch, false);
+        }
+        Place { site, of_guest: Some(watch) }.assist(watch, false);
     }
     if site.peek(slot).is_some() {
         return Poll::Ready(Ok(()));
@@ -95,16 +97,15 @@ pub(crate) fn assist_all(
     let scope = scope.map(Site::from);
     if let Some((site, slot)) = scope.zip(ledger.state.load().lead()) {
         let enlisted = Enlisted::new(site.watch(slot), waker);
-        Place { site, of_guest: None }.assist(slot, enlisted.watch(), false);
+        Place { site, of_guest: None }.assist(enlisted.watch(), false);
         waits.push(enlisted);
     }
     for watch in Vec::from_iter(ledger.books().jobs.iter()).iter().rev() {
         waits.push(Enlisted::new(Counted::clone(watch), waker));
         let Some(mut held) = watch.berth.take() else { continue };
-        let job = job_of(&mut held);
-        let (slot, singletons) = (job.slot, job.pin().map(|pin| pin.singletons().clone()));
+        let singletons = job_of(&mut held).pin().map(|pin| pin.singletons().clone());
         let site = scope.or(singletons.as_ref().map(|it| it.site())).expect("a scope or a pin");
-        Place { site, of_guest: Some(watch) }.poll_shared(held, slot, watch, false);
+        Place { site, of_guest: Some(watch) }.poll_shared(held, watch, false);
     }
     waits
 }

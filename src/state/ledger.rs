@@ -189,9 +189,11 @@ impl<'a, S: Tenant, J> Ledger<'a, S, J> {
     }
 
     /// Has `closer` woken if a deadline is posted. Look at the mail only after this.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn listen(self, closer: &Waker) {
-        self.records.closer.put(Counted::new(KeptWaker::of(closer)));
+        if let Some(earlier) = self.records.closer.put(Counted::new(KeptWaker::of(closer))) {
+            drop(earlier);
+        }
     }
 
     #[inline]

@@ -105,9 +105,10 @@ pub(crate) fn child(parent: &ScopeHandle) -> ScopeHandle {
         let is_open = parent.is_open() && child.is_open();
         if !is_open {
             std::hint::cold_path();
-            child.tenant().seat.take();
             let own = children.iter().filter(|other| std::ptr::eq(other.state(), child.state()));
             Vec::from_iter(own).into_iter().for_each(|seat| _ = children.remove(seat));
+            // Only now, so that until then the parent's close can unseat it.
+            child.tenant().seat.take();
             let root = parent.context().expect("it was open").singletons.root();
             Wakeups::after_obstacle(ledger_of(parent), || Owner::Scope(ScopeLink::clone(parent)))
                 .deliver(root);
