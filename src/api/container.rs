@@ -51,7 +51,9 @@ struct CloseOnDrop {
 
 impl Drop for CloseOnDrop {
     fn drop(&mut self) {
-        self.singletons.take().filter(|_| self.is_armed).map(close::abandon_container);
+        if let Some(singletons) = self.singletons.take().filter(|_| self.is_armed) {
+            close::abandon_container(singletons);
+        }
     }
 }
 

@@ -73,8 +73,8 @@ pub(crate) struct Ticket<W>(Half<W>);
 impl<W> Held<W> {
     #[inline(always)]
     pub(crate) fn new(work: W) -> (Self, Ticket<W>) {
-        let shared = spares::take_for::<Shared<W>>();
         let work = UnsafeCell::new(ManuallyDrop::new(work));
+        let shared = spares::take_for::<Shared<W>>();
         let (is_one_gone, is_abandoned) = (AtomicBool::new(false), AtomicBool::new(false));
         // SAFETY: the memory is new.
         unsafe { shared.write(Shared { is_one_gone, is_abandoned, work }) };
@@ -95,6 +95,15 @@ impl<W> Held<W> {
         mem::forget(ticket);
         // SAFETY: the other half has just been given up.
         unsafe { self.0.into_work() }
+    }
+
+    /// Like [`redeem`](Self::redeem), for work that has nothing left to drop.
+    #[inline(always)]
+    pub(crate) fn forget(self, ticket: Ticket<W>) {
+        let (held, ticket) = (ManuallyDrop::new(self), ManuallyDrop::new(ticket));
+        assert!(held.0.0 == ticket.0.0);
+        // SAFETY: both halves have been given up.
+        unsafe { spares::give_for(held.0.0) }
     }
 }
 

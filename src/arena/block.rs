@@ -509,7 +509,7 @@ impl<S: Tenant> Sole<S> {
     ///
     /// # Safety
     /// The scope has contents and no claim, and its nodes have all been released.
-    #[inline]
+    #[inline(always)]
     unsafe fn reset(&mut self) {
         let (address, block) = (self.address(), self.block());
         block.stack.clear();

@@ -228,13 +228,15 @@ impl<T: Wake> Counted<T> {
             unsafe { Counted::from_raw(NonNull::new_unchecked(data.cast_mut().cast())) }
         }
         // SAFETY: the second and the fourth end the waker's use. The others only borrow it.
-        let table = const {
-            &RawWakerVTable::new(
-                |data| Self::clone(&ManuallyDrop::new(unsafe { own(data) })).into_raw_waker(),
-                |data| unsafe { own::<T>(data) }.wake(),
-                |data| ManuallyDrop::new(unsafe { own::<T>(data) }).wake(),
-                |data| drop(unsafe { own::<T>(data) }),
-            )
+        let table = unsafe {
+            const {
+                &RawWakerVTable::new(
+                    |data| Self::clone(&ManuallyDrop::new(own(data))).into_raw_waker(),
+                    |data| own::<T>(data).wake(),
+                    |data| ManuallyDrop::new(own::<T>(data)).wake(),
+                    |data| drop(own::<T>(data)),
+                )
+            }
         };
         RawWaker::new(self.into_raw().as_ptr().cast(), table)
     }

@@ -145,14 +145,14 @@ impl<'a, S: Tenant> Lead<'a, S> {
         unsafe { self.cells.poll(Role::Lead, step, &mut self.running, cx) }
     }
 
-    /// Builds the steps of the program for `asked`, from `done` on. `building` names each slot
+    /// Builds the steps of the program for `asked`, from `done` on. `building` hears of each slot
     /// before its constructor runs.
     #[inline(never)]
     pub(crate) fn follow<G: Guide<'a, S>>(
         &mut self,
         (asked, done): (SlotId, &mut u32),
         can_wait: bool,
-        building: &std::cell::Cell<SlotId>,
+        building: impl Fn(SlotId),
     ) -> Stop {
         let cells = self.cells;
         let write = || G::from(cells).write_program(asked);
@@ -182,7 +182,7 @@ impl<'a, S: Tenant> Lead<'a, S> {
                     let Some(added) = cells.add_page(step, Role::Lead) else { continue };
                     cell = added;
                 }
-                building.set(step.slot);
+                building(step.slot);
                 let (maker, span) =
                     (step.maker.as_ref().unwrap_unchecked(), G::from(cells).span(step.slot));
                 let node = match span.in_scope(|| construct::<S, G>(cells, maker)) {
@@ -202,7 +202,7 @@ impl<'a, S: Tenant> Lead<'a, S> {
     }
 }
 
-/// Like `Cells::construct`, but with no call of its own if the node fits and its loans are its operands.
+/// Like `Cells::construct`, but with no call of its own if the words and the node fit the chunk.
 ///
 /// # Safety
 /// The caller is the lead, has named the maker's step in a scope with no override, and has its cell.
@@ -211,7 +211,7 @@ unsafe fn construct<'a, S: Tenant, G: Guide<'a, S>>(
     cells: Cells<'a, S>,
     maker: &Maker,
 ) -> Result<NonNull<Header>, BoxError> {
-    // SAFETY: the caller's promise. A maker that fits has a loan for each wire, and those start its room.
+    // SAFETY: the caller's promise. A maker's `fit` has room for its words, which are its loans if it has any.
     unsafe {
         let bump = &cells.block().bump;
         if let Some((start, origin)) = bump.with(|bump| (*bump).reserve_if_left(maker.fit))

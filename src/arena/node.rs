@@ -457,11 +457,7 @@ impl Drop for Vacated {
     fn drop(&mut self) {
         // SAFETY: whoever made this has the node to itself, and its lenders outlive it.
         unsafe {
-            let label = &(*self.0.as_ptr()).label;
-            if u16::from_le_bytes([label.loans.cast_unsigned(), label.flags])
-                & u16::from_le_bytes([!0, LONE])
-                != 0
-            {
+            if (*self.0.as_ptr()).label.loans != 0 || Header::has(self.0, LONE) {
                 settle_and_free(self.0);
             }
         }

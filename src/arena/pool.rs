@@ -100,7 +100,11 @@ impl<S: Tenant> Depot<S> {
             let fill = |old: *mut Block<S>| old.is_null().then_some(top.as_ptr());
             place.try_update(Ordering::Release, Ordering::Relaxed, fill).is_ok()
         };
-        if self.0.iter().any(fill) { Ok(std::mem::forget(batch)) } else { Err(batch) }
+        if !self.0.iter().any(fill) {
+            return Err(batch);
+        }
+        std::mem::forget(batch);
+        Ok(())
     }
 
     pub(crate) fn take(&self) -> Batch<S> {

@@ -227,7 +227,8 @@ pub(super) struct Maker {
     /// Like the recipe's, except that it packs what a sync constructor has made.
     run: RunFn,
     pub(super) label: Label,
-    /// The bytes of a node whose operands are all loans and that needs no padding. Otherwise too many.
+    /// The bytes of the words and the node, if each operand is in a cell, all or none are loans, and
+    /// no padding is needed. Otherwise more than any chunk has.
     pub(super) fit: usize,
     /// How much of the room's `size` the finished instance needs.
     pub(super) kept: usize,
@@ -269,10 +270,12 @@ impl Maker {
         }
     }
 
-    pub(super) fn set_loans(&mut self, loans: u8, wires: usize) {
+    pub(super) fn set_loans(&mut self, loans: u8, wires: &[Wire]) {
         self.label.set_loans(loans);
         self.extent = Header::extent(loans, self.extent.size, self.extent.align);
-        self.fit = self.extent.unpadded().filter(|_| wires == loans.into()).unwrap_or(usize::MAX);
+        let is_alike = wires.len() == loans.into() || wires.iter().all(Wire::only_borrows);
+        let words = (wires.len() - usize::from(loans)) * size_of::<Word>();
+        self.fit = self.extent.unpadded().filter(|_| is_alike).map_or(usize::MAX, |it| it + words);
     }
 
     #[inline(always)]

@@ -105,7 +105,7 @@ unsafe fn deallocate(memory: NonNull<u8>, size: usize, align: usize) {
 }
 
 /// At least `size` bytes, aligned to 16.
-#[inline]
+#[inline(always)]
 pub(super) fn take(size: usize) -> NonNull<u8> {
     let size = size.next_multiple_of(STEP);
     let pop = |spares: &Spares| spares.pop(spares.sized.get(size / STEP)?, size);
@@ -114,7 +114,7 @@ pub(super) fn take(size: usize) -> NonNull<u8> {
 
 /// # Safety
 /// [`take`] gave `memory` for this `size`, on any thread, and it is not used again.
-#[inline]
+#[inline(always)]
 pub(super) unsafe fn give(memory: NonNull<u8>, size: usize) {
     let size = size.next_multiple_of(STEP);
     // SAFETY: the caller's promise gives (2).

@@ -216,7 +216,7 @@ impl Table {
             let step = &mut steps[slot];
             (step.slot, step.named) = (holder, Named::new(holder));
             if let Some(maker) = &mut step.maker {
-                maker.set_loans(loans, wires.len() - start);
+                maker.set_loans(loans, &wires[start..]);
                 maker.label.slot = holder;
                 // Only the length for now, since the wires have yet to reach their place.
                 maker.wires =

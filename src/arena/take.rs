@@ -69,7 +69,7 @@ unsafe impl<T: ?Sized + 'static> Take for AsArc<T> {
     type Output = Arc<T>;
     const WANTS: &'static Wants = &one::<T>(How::Arc);
 
-    #[inline]
+    #[inline(always)]
     unsafe fn take(from: &mut Operands<'_>) -> Result<Arc<T>, BoxError> {
         // SAFETY: the caller's promise.
         unsafe {

@@ -94,6 +94,10 @@ pub(super) struct Wire {
 }
 
 impl Wire {
+    pub(super) fn only_borrows(&self) -> bool {
+        self.cell != At::NOWHERE && !self.keeps_share
+    }
+
     #[inline]
     fn cast(&self) -> Option<&Cast> {
         if let Source::View(_, _, cast) = &self.source { Some(cast) } else { None }
@@ -113,12 +117,12 @@ fn untagged(word: Word) -> Word {
     word.map_addr(|at| at & !(IS_VIEW | IS_OWNED))
 }
 
-/// Takes a loan for each wire, in the slots from `first` on, which are then the words as well.
+/// Writes the node in each wire's cell from `first` on: as its word, and its loan if it has one.
 /// Returns where they end, or `None` if a cell is empty.
 ///
 /// # Safety
-/// Each wire has a loan, and `first` starts the room for their constructor's new node. The cells are
-/// those of a scope of their table, in which no view has been overridden.
+/// Each wire has a loan, or each only borrows. There is room for the words, and their constructor's
+/// new node will follow. The cells are of a scope of their table, in which no view is overridden.
 #[inline(always)]
 pub(super) unsafe fn lend_all(
     cells: Directory<'_>,

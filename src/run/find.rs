@@ -222,6 +222,9 @@ fn transient(site: Site<'_>, id: SlotId) -> Option<Found<'_>> {
 pub(crate) fn build(cells: ScopeCells<'_>, slot: SlotId) -> Found<'_> {
     let (site, mut run) = (Site::from(cells), Run::new(slot));
     let ended = expect_ready(run.poll_in(cells, None));
+    if !run.has_leftovers() {
+        mem::forget(run);
+    }
     conclude(site, slot, ended)
 }
 

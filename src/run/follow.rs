@@ -93,14 +93,13 @@ impl Course {
                 }
             }
             let place = (self.asked, &mut self.done);
-            match mark.with(|building| guard.0.follow::<Site<'_>>(place, waker.is_some(), building))
-            {
+            match guard.0.follow::<Site<'_>>(place, waker.is_some(), mark.setter()) {
                 Stop::Done => break Followed::Done,
                 Stop::Started(started) => span = started,
                 Stop::Failed(error) => break self.failed(guard.0, error),
                 Stop::Lost => break Followed::Lost,
                 Stop::At(slot) => {
-                    mark.with(|building| building.set(NOTHING));
+                    mark.setter()(NOTHING);
                     match take_from_outside(guard.0, slot) {
                         None => self.done += 1,
                         Some(followed) => break followed,

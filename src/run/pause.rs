@@ -14,7 +14,7 @@ use crate::key::SlotId;
 use crate::plan::Storage;
 use crate::state::{Claim, Enlisted, Job, JobOutcome, KeptWaker, Paused, Site, Stage, Watch};
 use crate::trace::Span;
-use std::mem;
+use std::mem::{self, ManuallyDrop};
 use std::task::{Poll, Waker};
 
 /// What the first caller of a paused job keeps.
@@ -183,19 +183,22 @@ impl Pause {
     #[inline(always)]
     pub(super) fn take_back(this: &mut Option<Self>, site: Site<'_>) -> Option<(Claim, Span)> {
         let place = Place { site, of_guest: None };
-        let mut held = place.berth().take_own(&this.as_ref().filter(|it| it.is_plain)?.ticket)?;
-        let Some(first) = held.first.take() else {
+        let held = place.berth().take_own(&this.as_ref().filter(|it| it.is_plain)?.ticket)?;
+        if held.first.is_none() {
             std::hint::cold_path();
             place.set_down(held);
             return None;
-        };
+        }
+        // None of this can fail, and a plain job has nothing else to drop.
+        let mut held = ManuallyDrop::new(held);
         let job = job_of(&mut held);
-        let (claim, span) = (job.claim.take(), mem::take(&mut job.span));
-        let Self { ticket, of_guest, .. } = this.take()?;
-        // A plain job has nothing else to drop.
-        mem::forget((held.redeem(ticket), of_guest));
-        drop(first);
-        Some((claim?, span))
+        let taken = job.claim.take().map(|claim| (claim, mem::take(&mut job.span)));
+        let (first, Self { ticket, of_guest, .. }) =
+            (ManuallyDrop::new(held.first.take()), this.take()?);
+        mem::forget(of_guest);
+        ManuallyDrop::into_inner(held).forget(ticket);
+        drop(ManuallyDrop::into_inner(first));
+        taken
     }
 
     #[inline(never)]

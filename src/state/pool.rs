@@ -49,7 +49,9 @@ pub(crate) fn put(idle: Idle<ScopeState>) {
         idle.take_if(fits).map(|idle| batch.push(idle))
     };
     let _ = SPARE.try_with(|spare| with(&spare.current, push));
-    idle.map(start_batch);
+    if let Some(idle) = idle {
+        start_batch(idle);
+    }
 }
 
 #[cold]

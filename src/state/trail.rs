@@ -99,10 +99,11 @@ impl Mark {
         Self(CONSTRUCTORS.try_with(enter).unwrap_or(0), PhantomData)
     }
 
-    /// Gives `work` the place that names the slot which is being built, or [`NOTHING`].
+    /// A way to name the slot that is being built, or [`NOTHING`].
     #[inline(always)]
-    pub(crate) fn with<R>(&self, work: impl FnOnce(&Cell<SlotId>) -> R) -> R {
-        CONSTRUCTORS.with(|all| work(&all.at(self.0).building))
+    pub(crate) fn setter(&self) -> impl Fn(SlotId) + Copy {
+        let bit = self.0;
+        move |slot| _ = CONSTRUCTORS.try_with(|all| all.at(bit).building.set(slot))
     }
 }
 
