@@ -32,6 +32,7 @@ mod mistakes;
 mod modules;
 mod nested_closes;
 mod optional_inputs;
+mod overlaps;
 mod pending_calls;
 mod reentrancy;
 mod rules;
