@@ -38,8 +38,7 @@ impl Tour {
             (Some(child), _) => self.close_child(&owner, child, waker),
             (None, Some(waker)) => self.await_claims(&owner, waker),
             (None, None) => {
-                // Parked, the frame may be taken up by a child that has only just backed out.
-                if owner.ledger().has_obstacles() {
+                if self.is_held_up(&owner) {
                     self.park(Why::Blocked);
                 }
                 Poll::Ready(())
@@ -94,7 +93,18 @@ impl Tour {
         };
         let enlisted = run::assist_all(owner.ledger(), scope, waker);
         self.rare().enlisted = enlisted;
-        if owner.ledger().has_obstacles() { self.wait(waker) } else { Poll::Ready(()) }
+        if self.is_held_up(owner) { self.wait(waker) } else { Poll::Ready(()) }
+    }
+
+    /// Whether an obstacle is left that this close cannot remove. A child that was opened as the
+    /// close began is none: it is listed, since its opener may have stopped before it backs out.
+    fn is_held_up(&mut self, owner: &Owner) -> bool {
+        if !owner.ledger().has_obstacles() {
+            return false;
+        }
+        let mut late = if matches!(owner, Owner::Scope(_)) { owner.children() } else { Vec::new() };
+        late.retain(|child| child.ledger().state.is_open());
+        self.rare().children.insert(late).is_empty()
     }
 
     /// False if this close would wait for its own caller, which may be a constructor or a finalizer.

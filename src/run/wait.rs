@@ -52,7 +52,7 @@ pub(super) fn block_on(
 ) -> Result<(), ResolveError> {
     let sleeper = Counted::new(Sleeper::new());
     let _enlisted = Enlisted::new(site.watch(slot), &sleeper.clone().into_waker());
-    if claimant(site, slot).is_some() {
+    if claimant(site, slot).is_some() && site.peek(slot).is_none() {
         let _listed = cycles::wait_for_slot(site, (asked, slot), None, Doubted::default())?;
         state::wake_pending(true);
         sleeper.sleep();
