@@ -19,11 +19,18 @@ const MAX_SIZE: usize = if cfg!(any(slotwire_no_spares, slotwire_loom)) { 0 } el
 const MAX_ARC_WORDS: usize = 64;
 const MAX_BYTES: usize = 256 * 1024;
 
-/// It is `None` until this thread has come to it in vain. Until then it keeps nothing, or a thread
-/// that only frees what others have made would fill up with that.
-type FreeList = Cell<Option<NonNull<u8>>>;
-/// The end of a list that is in use.
-const END: NonNull<u8> = NonNull::dangling();
+struct FreeList {
+    first: Cell<Option<NonNull<u8>>>,
+    /// How many more this thread has taken than it has given back. It keeps no more than that, or
+    /// a thread that frees what others have made would fill up with it.
+    lent: Cell<usize>,
+}
+
+impl FreeList {
+    const fn new() -> Self {
+        Self { first: Cell::new(None), lent: Cell::new(0) }
+    }
+}
 
 struct Spares {
     bytes: Cell<usize>,
@@ -34,21 +41,21 @@ struct Spares {
 per_thread! {
     static SPARES: Spares = Spares {
         bytes: Cell::new(0),
-        sized: [const { Cell::new(None) }; _],
-        arcs: [const { Cell::new(None) }; _],
+        sized: [const { FreeList::new() }; _],
+        arcs: [const { FreeList::new() }; _],
     };
 }
 
 impl Spares {
     #[inline]
     fn pop(&self, list: &FreeList, bytes: usize) -> Option<NonNull<u8>> {
-        let Some(member) = list.get().filter(|&member| member.addr() > END.addr()) else {
+        list.lent.set(list.lent.get().wrapping_add(1));
+        let Some(member) = list.first.get() else {
             std::hint::cold_path();
-            list.set(Some(END));
             return None;
         };
         // SAFETY: (1).
-        list.set(unsafe { member.cast().read() });
+        list.first.set(unsafe { member.cast().read() });
         self.bytes.set(self.bytes.get() - bytes);
         Some(member)
     }
@@ -57,11 +64,12 @@ impl Spares {
     /// `member` suits the list. If this returns true, the caller has given it up.
     #[inline]
     unsafe fn push(&self, list: &FreeList, bytes: usize, member: NonNull<u8>) -> bool {
-        let has_space = list.get().is_some() && self.bytes.get() + bytes <= MAX_BYTES;
+        let has_space = list.lent.get() > 0 && self.bytes.get() + bytes <= MAX_BYTES;
         if has_space {
+            list.lent.set(list.lent.get() - 1);
             self.bytes.set(self.bytes.get() + bytes);
             // SAFETY: the caller's promise.
-            unsafe { member.cast().write(list.replace(Some(member))) };
+            unsafe { member.cast().write(list.first.replace(Some(member))) };
         }
         has_space
     }
