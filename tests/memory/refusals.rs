@@ -67,8 +67,8 @@ fn a_panic_in_the_drop_of_a_refused_value_leaks_nothing() {
                 Ok(result) => assert!(result.is_err()),
                 Err(panic) => assert!(panic.is::<()>(), "a panic that is not the bomb's"),
             };
-            // The first round fills what the thread keeps for reuse.
-            refuse();
+            // These fill what the thread keeps for reuse, which includes the last round's block.
+            (0..2).for_each(|_| refuse());
             account.growth_in(|| (0..100).for_each(|_| refuse())) >= 1000
         };
         let leaking = Vec::from_iter(OFFERS.into_iter().filter(leaks).map(|(name, _)| name));
