@@ -17,7 +17,7 @@ const WORD: usize = size_of::<usize>();
 /// A sanitizer sees misuse only of memory that has gone back, so one of its runs keeps none.
 const MAX_SIZE: usize = if cfg!(any(slotwire_no_spares, slotwire_loom)) { 0 } else { 8 * 1024 };
 const MAX_ARC_WORDS: usize = 64;
-const MAX_BYTES: usize = 256 * 1024;
+const MAX_BYTES: usize = if cfg!(slotwire_no_spares) { 0 } else { 256 * 1024 };
 
 struct FreeList {
     first: Cell<Option<NonNull<u8>>>,
