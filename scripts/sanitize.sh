@@ -42,7 +42,8 @@ provenance() {
 }
 
 address() {
-    flags=(-Zsanitizer=address -Cforce-frame-pointers=yes)
+    # The sanitizer sees misuse only of memory that has been freed, so threads keep no spares.
+    flags=(-Zsanitizer=address -Cforce-frame-pointers=yes --cfg slotwire_no_spares)
     ASAN_OPTIONS=detect_leaks=1:detect_stack_use_after_return=1 \
         run_tests --test it --test properties --test findings -- --skip leaks_on_purpose::
     ASAN_OPTIONS=detect_leaks=0 run_tests --test it -- leaks_on_purpose::

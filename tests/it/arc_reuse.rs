@@ -33,6 +33,7 @@ fn a_weak_pointer_never_finds_a_later_instance() {
 }
 
 #[test]
+#[cfg_attr(slotwire_no_spares, ignore = "no memory is reused")]
 fn types_of_one_size_share_memory_and_keep_their_own_drops() {
     let (mut services, log) = rig();
     services.part::<A, ()>(Lifetime::Scoped).in_arc();
