@@ -1,8 +1,9 @@
 //! A refused value is dropped as its error is returned, and that drop may panic.
 
 use crate::account::metered;
-use slotwire::{Container, ResolveError};
+use slotwire::{Container, Dep, ResolveError, Scope};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::{Arc, Mutex};
 
 struct Bomb<const KIND: u8>(bool);
 type Input = Bomb<0>;
@@ -22,9 +23,9 @@ fn container() -> Container {
     let mut services = Container::builder();
     services.input::<Input>();
     services.input::<ArcInput>();
-    services.scoped(|_: std::sync::Arc<ArcInput>| 0_u8);
+    services.scoped(|_: Arc<ArcInput>| 0_u8);
     services.value::<Swappable>(Bomb(false)).swappable();
-    services.try_singleton(|value: slotwire::Dep<Swappable>| match value.0 {
+    services.try_singleton(|value: Dep<Swappable>| match value.0 {
         true => Err(std::fmt::Error),
         false => Ok(0_u16),
     });
@@ -73,5 +74,28 @@ fn a_panic_in_the_drop_of_a_refused_value_leaks_nothing() {
         };
         let leaking = Vec::from_iter(OFFERS.into_iter().filter(leaks).map(|(name, _)| name));
         assert_eq!(leaking, [""; 0]);
+    });
+}
+
+#[test]
+fn a_panic_in_the_drop_of_an_argument_does_not_leak_the_error_of_the_next() {
+    let parent = Arc::new(Mutex::new(None::<Scope>));
+    let (mut services, to_close) = (Container::builder(), parent.clone());
+    services.input::<u32>();
+    // The close hides whether the child inherits the input, so the second parameter fails.
+    services.transient(move || -> Unknown {
+        _ = to_close.lock().unwrap().take().unwrap().close();
+        Bomb(true)
+    });
+    services.scoped(|_: Dep<Unknown>, _: Option<Dep<u32>>| -> u8 { unreachable!() });
+    services.on_error(|_| ());
+    let container = services.build().unwrap();
+    let fail = move || {
+        let child = parent.lock().unwrap().insert(container.scope()).child();
+        assert!(child.get::<u8>().is_err());
+    };
+    metered(move |account| {
+        (0..100).for_each(|_| fail());
+        assert_eq!(account.growth_in(|| (0..100).for_each(|_| fail())), 0);
     });
 }
