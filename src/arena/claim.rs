@@ -216,7 +216,7 @@ impl<'a, S: Tenant> Cells<'a, S> {
         }
     }
 
-    /// `None` if the scope is closed, or the lead has this slot. Ask the result for its cell.
+    /// `None` if the scope is closed, or someone has this slot. Ask the result for its cell.
     ///
     /// # Panics
     /// If the slot is a singleton.
@@ -230,6 +230,10 @@ impl<'a, S: Tenant> Cells<'a, S> {
         let step = self.table().step(slot);
         assert!(matches!(step.place, Place::Scope | Place::Transient));
         let wants_cell = wants_cell && step.is_scoped();
+        // The end of a guest wakes the slot's waiters, so those that entered would wake each other.
+        if wants_cell && self.is_claimed(slot) {
+            return None;
+        }
         let role = self.state().enter(step.named, wants_cell, may_lead)?;
         // SAFETY: it has just entered.
         let has_cell = wants_cell && unsafe { self.take_cell(step, role) }.is_some();
