@@ -175,3 +175,14 @@ fn waiters_for_a_stuck_constructor_do_not_keep_waking_each_other() {
         assert!(polls <= MAX_POLLS_PER_SERVICE, "{polls} polls while nothing happened");
     }
 }
+
+#[test]
+fn waiters_for_the_second_of_two_stuck_constructors_do_not_keep_waking_each_other() {
+    let crowd = crowd(Scoped, false);
+    let scope = crowd.container.scope();
+    let _other = Task::stalled(ask(scope.clone(), 1));
+    let mut callers = [(); 3].map(|()| crowd.start(ask(scope.clone(), 0)));
+    (0..100).for_each(|_| callers.iter_mut().for_each(Task::assert_waits));
+    let polls = crowd.polls.0.load(SeqCst);
+    assert!(polls <= MAX_POLLS_PER_SERVICE, "{polls} polls while nothing happened");
+}
