@@ -7,6 +7,7 @@ use crate::error::{BoxError, ResolveError, ResolveErrorKind};
 use crate::function::Sealed;
 use crate::key::Key;
 use std::fmt;
+use std::marker::PhantomData;
 
 /// The services that a registration [`depends_on`](crate::Registration::depends_on), in order.
 ///
@@ -23,21 +24,24 @@ use std::fmt;
 /// assert_eq!(*services.build()?.resolve_named::<u32>("double")?, 42);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-pub struct Arguments(Vec<(Key, Node)>);
+pub struct Arguments(ArgumentList);
 
 /// The operand that an [`Arguments`] is made from.
 #[allow(missing_debug_implementations)]
-pub struct ArgumentList(pub(crate) Vec<(Key, Node)>);
+pub struct ArgumentList(pub(crate) Vec<(Key, Node)>, pub(crate) AnyServices);
+
+/// They may be of any type, so they are not known to be unwind safe.
+type AnyServices = PhantomData<dyn Send + Sync + Unpin>;
 
 impl Arguments {
     /// How many there are.
     pub fn len(&self) -> usize {
-        self.0.len()
+        self.0.0.len()
     }
 
     /// Whether there are none.
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.0.0.is_empty()
     }
 
     /// The service at `position`. It is an error if there is none, or it is not a `T`.
@@ -45,7 +49,7 @@ impl Arguments {
         &self,
         position: usize,
     ) -> Result<Dep<T>, ResolveError> {
-        let problem = match self.0.get(position) {
+        let problem = match self.0.0.get(position) {
             Some((_, node)) if node.as_ref().is::<T>() => return Ok(Dep::from_node(node.clone())),
             Some((key, _)) => format!("that one is {key}"),
             None => format!("there are only {}", self.len()),
@@ -62,7 +66,7 @@ impl Arguments {
 
 impl fmt::Debug for Arguments {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.0.iter().map(|(key, _)| key)).finish()
+        f.debug_list().entries(self.0.0.iter().map(|(key, _)| key)).finish()
     }
 }
 
@@ -77,6 +81,6 @@ impl Convert for Wrap<Arguments> {
     const NOTE: Note = Note::Arguments;
 
     fn convert(list: ArgumentList) -> Result<Arguments, BoxError> {
-        Ok(Arguments(list.0))
+        Ok(Arguments(list))
     }
 }

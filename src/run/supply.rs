@@ -9,6 +9,7 @@ use crate::key::SlotId;
 use crate::param::ArgumentList;
 use crate::register::Role;
 use crate::state::{Deferred, ScopeFactory, Site, StopSignal};
+use std::marker::PhantomData;
 use std::slice;
 use std::sync::Arc;
 
@@ -95,7 +96,7 @@ impl<'a, 's> Supplier<'a, 's> {
             };
             list.push((self.site.plan().slot(edge.slot).key().clone(), node));
         }
-        Ok(ArgumentList(list))
+        Ok(ArgumentList(list, PhantomData))
     }
 
     #[inline(never)]
