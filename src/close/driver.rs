@@ -56,7 +56,10 @@ impl Tour {
         is_for_hook: bool,
     ) -> Poll<Result<(), CloseError>> {
         match self.advance_alone(caller) {
-            Poll::Ready(()) if self.frame.is_none() && self.rare.is_none() => Poll::Ready(Ok(())),
+            Poll::Ready(()) if self.frame.is_none() && self.rare.is_none() => {
+                self.alarm = Default::default();
+                Poll::Ready(Ok(()))
+            }
             Poll::Ready(()) => self.advance_all(caller, is_for_hook),
             Poll::Pending => Poll::Pending,
         }
@@ -94,6 +97,7 @@ impl Tour {
             // Work that the caller has only unblocked is no reason to hold it up.
             let waker = caller.filter(|_| !self.is_bystander());
             let Some(frame) = &mut self.frame else {
+                self.alarm = Default::default();
                 if self.rare.is_none() {
                     return Poll::Ready(Ok(()));
                 }
@@ -167,11 +171,7 @@ impl Tour {
             let now = Instant::now();
             frame.progress.set_grace((now >= deadline).then(|| now + GRACE));
         }
-        ready!(self.rare.get_or_insert_default().alarm.poll(
-            frame.progress.grace().unwrap_or(deadline),
-            Duration::ZERO,
-            waker
-        ));
+        ready!(self.alarm.poll(frame.progress.grace().unwrap_or(deadline), Duration::ZERO, waker));
         let root = frame.root().clone();
         frame.progress.fail(CloseFailure::timed_out(root.plan.slot(frame.progress.slot).key()));
         dispose::give_up(&mut frame.progress, &root.plan);

@@ -123,7 +123,7 @@ impl Tour {
     fn wait(&mut self, waker: &Waker) -> Poll<()> {
         let Some(deadline) = self.listen_for_deadline(waker) else { return Poll::Pending };
         let since = *self.rare().waiting_since.get_or_insert_with(Instant::now);
-        ready!(self.rare().alarm.poll(deadline.max(since), PATIENCE, waker));
+        ready!(self.alarm.poll(deadline.max(since), PATIENCE, waker));
         self.give_up_waiting();
         Poll::Ready(())
     }

@@ -19,6 +19,8 @@ pub(super) struct Tour {
     /// The close that is being worked on: the caller's own, or that of a descendant.
     pub(super) frame: Option<Frame>,
     pub(super) rare: Option<Box<Rare>>,
+    /// Not in `rare`, since a request with a deadline must not allocate.
+    pub(super) alarm: Alarm,
 }
 
 /// What only a close with obstacles, failures or a deadline needs.
@@ -47,7 +49,6 @@ pub(super) struct Rare {
     /// What it has left behind in order to wait for an obstacle.
     pub(super) enlisted: Vec<Enlisted>,
     pub(super) listed: Listed,
-    pub(super) alarm: Alarm,
     pub(super) waiting_since: Option<Instant>,
     pub(super) has_lost_patience: bool,
     /// A spawner that drops its task is shutting down, so a spawned close does not ask it again.
