@@ -273,7 +273,7 @@ impl Maker {
     pub(super) fn set_loans(&mut self, loans: u8, wires: &[Wire]) {
         self.label.set_loans(loans);
         self.extent = Header::extent(loans, self.extent.size, self.extent.align);
-        let is_alike = wires.len() == loans.into() || wires.iter().all(Wire::only_borrows);
+        let is_alike = wires.len() == usize::from(loans) || wires.iter().all(Wire::only_borrows);
         let words = (wires.len() - usize::from(loans)) * size_of::<Word>();
         self.fit = self.extent.unpadded().filter(|_| is_alike).map_or(usize::MAX, |it| it + words);
     }
