@@ -172,7 +172,8 @@ fn a_child_accepts_its_own_input_while_it_is_inheriting_its_parents() {
 
 /// Where a paused constructor lies depends on what its scope has been through.
 fn after_each_history(test: fn(Scope, Gated)) {
-    let histories: [(&str, fn(&Scope)); 3] = [
+    type History = fn(&Scope);
+    let histories: [(&str, History); 3] = [
         ("nothing", |_| {}),
         ("a child", |scope| scope.child().close().unwrap()),
         ("a waiter", |scope| drop([(); 2].map(|()| Task::stalled(scope.resolve_async::<B>())))),
