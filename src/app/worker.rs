@@ -57,7 +57,9 @@ impl Instance<'_> {
         let interrupted = until(self.replaced(), app.root.stop.wait());
         let made = until(Caught::new(make(version.site(), slot)), interrupted).await;
         app.release(version);
-        // A swap sets the signal only of an instance that was made before it.
+        // A swap sets the signal only of an instance that was made before it. This takes the swaps'
+        // lock, so either a swap sees the instance, or the test below sees that swap.
+        drop(app.root.next_swap());
         let Some(made) = made.filter(|_| self.follow_swaps()) else { return true };
         let returned = match made {
             Ok(Ok(work)) => return self.work(work).await,
