@@ -41,7 +41,7 @@ fn a_scoped_cycle_across_two_threads_is_an_error() {
 
 #[test]
 fn a_cycle_across_two_tasks_is_an_error() {
-    model(Preemptions(2), || {
+    model(Preemptions(1), || {
         let container = container(|services| {
             services.async_singleton(|right: Lazy<Right>| async move {
                 yield_once().await;

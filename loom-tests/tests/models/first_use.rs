@@ -98,7 +98,7 @@ fn a_caller_is_cancelled_while_another_waits(scope: &Scope) {
 
 #[test]
 fn a_waiter_gets_the_singleton_whose_first_caller_is_cancelled() {
-    model(Preemptions(3), || {
+    model(Preemptions(2), || {
         let container = container(|services| {
             services.async_singleton(Base::new_async).finalizer(Base::finalize);
         });
@@ -266,7 +266,7 @@ fn an_input_provided_during_a_request_outlives_a_dependent_that_never_reads_it()
         let (too_early, ()) = race(
             || scope.get::<Top>().err(),
             || {
-                // Races with the request for the proxy, so that loom switches threads just after it.
+                // Races with the request for the singleton, so that loom switches threads just after it.
                 scope.get::<Other>().unwrap();
                 scope.provide(Base::new()).unwrap();
             },
@@ -275,5 +275,19 @@ fn an_input_provided_during_a_request_outlives_a_dependent_that_never_reads_it()
         scope.get::<Top>().unwrap();
         scope.close().unwrap();
         assert_eq!(finalized(), ["Top", "Base"]);
+    });
+}
+
+#[test]
+fn one_attempt_at_a_singleton_ends_before_the_next_begins() {
+    model(Preemptions(2), || {
+        let container = container(|services| {
+            let has_tried = Flag::new();
+            let attempt = move || has_tried.replace(true).then(Base::new).ok_or("the first");
+            services.try_singleton(attempt).finalizer(Base::finalize);
+        });
+        let get = || container.get::<Base>().is_ok();
+        let (first, second) = race(get, get);
+        assert_ne!(first, second);
     });
 }

@@ -6,22 +6,27 @@
 //!
 //! Each model states its bound: loom tries the schedules with at most that many preemptions, once
 //! for each thread that can go first. `LOOM_MAX_PREEMPTIONS` replaces every bound. In all models,
-//! each 64-bit atomic is read stale at most once per execution (`sync/modelled.rs`).
+//! one load of an execution may be stale, and no other choice is tried after it (`sync/modelled.rs`).
 
+mod blocks;
 mod closing;
 mod cycles;
 mod family;
 mod first_use;
+mod guests;
+mod handles;
 mod harness;
 mod inputs;
-mod lock;
+mod lists;
+mod mail;
 mod outcomes;
 mod parking;
 mod pausing;
-mod proxies;
 mod reuse;
 mod running;
 mod shares;
+mod strays;
 mod support;
 mod swapping;
 mod views;
+mod wakes;

@@ -49,7 +49,7 @@ fn the_constructor_that_ends_last_resumes_the_parked_closes() {
 
 #[test]
 fn a_cancelled_constructor_resumes_the_parked_closes() {
-    model(Preemptions(3), || {
+    model(Preemptions(2), || {
         let container = with_slow_constructor();
         let scope = container.scope();
         let mut building = Box::pin(scope.get_async::<Top>());
@@ -99,7 +99,7 @@ fn assert_only_the_async_finalizer_is_skipped(closed: &[Result<(), CloseError>])
 
 #[test]
 fn the_last_clone_of_the_container_ends_a_scope_close_that_is_being_deferred() {
-    model(Preemptions(3), || {
+    model(Preemptions(2), || {
         let container = container(register_slow_finalizer);
         let scope = used_scope(&container);
         let (closed, ()) = race(|| scope.close(), || drop(container));

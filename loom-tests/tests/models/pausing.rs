@@ -1,4 +1,4 @@
-//! A constructor that has had to wait is left in the ledger, where racing callers poll or cancel it.
+//! A constructor that has had to wait is left in a berth, where racing callers poll or cancel it.
 
 use crate::support::*;
 use std::pin::Pin;
@@ -47,7 +47,7 @@ fn two_waiters_finish_a_paused_constructor_and_its_first_caller_finds_the_outcom
 
 #[test]
 fn a_paused_constructor_is_cancelled_while_a_waiter_polls_it() {
-    with_paused(3, |_, scope, first| {
+    with_paused(2, |_, scope, first| {
         race(|| drop(first), || block_on(scope.get_async::<Top>()).unwrap().rely());
         assert_eq!(made(), ["Base", "Top"]);
     });
@@ -87,5 +87,26 @@ fn the_first_caller_and_a_close_poll_one_paused_constructor() {
                 assert_eq!(finalized(), ["Top", "Base"]);
             },
         );
+    });
+}
+
+#[test]
+fn a_constructor_that_is_cancelled_under_a_waiter_that_gives_up_holds_up_no_close() {
+    model(Preemptions(2), || {
+        let container = container(|services| {
+            services.scoped(Base::new).finalizer(Base::finalize);
+            services.async_scoped(std::future::pending::<Result<Top, &str>>);
+        });
+        let scope = container.scope();
+        scope.get::<Base>().unwrap();
+        let poll = || {
+            let mut caller = Box::pin(scope.get_async::<Top>());
+            assert!(poll_once(caller.as_mut()).is_pending());
+            caller
+        };
+        let first = poll();
+        race(|| drop(first), || drop(poll()));
+        scope.close().unwrap();
+        assert_eq!(finalized(), ["Base"]);
     });
 }

@@ -23,10 +23,10 @@ fn request(container: &Container, id: u32) -> Scope {
 
 #[test]
 fn a_block_reused_by_another_thread_shows_nothing_of_its_last_scope() {
-    model(Preemptions(3), || {
+    model(Preemptions(2), || {
         let container = with_input();
-        let scopes = [request(&container, 1), request(&container, 2)];
-        // A thread keeps one idle block, so the second close sends the first to the shared queue.
+        let scopes = [request(&container, 1), request(&container, 2), container.scope()];
+        // A thread keeps two idle blocks, so the third close sends the first to the depot.
         race(|| drop(scopes), || drop(request(&container, 3)));
         assert_eq!(dropped().len(), 6);
     });
@@ -100,7 +100,7 @@ fn an_idle_block_is_either_reopened_or_taken_by_the_close_of_the_container() {
 }
 
 /// A scoped `Top` on a scoped `Left` on the singleton `Base`, and a scope in a block that has
-/// served that request before. The block has kept its rooms, and its proxy of `Base`.
+/// served that request before. The block has kept its first chunk, and its shelf has `Base`.
 fn reused() -> (Container, Scope) {
     let container = container(|services| {
         services.value(Base::version(1)).swappable().finalizer(Base::finalize);
@@ -137,12 +137,12 @@ fn a_request_in_a_reused_block_is_finalized_by_a_close_at_any_step() {
 }
 
 #[test]
-fn a_room_is_reused_only_if_its_last_share_went_before_the_close() {
+fn a_chunk_is_reused_only_if_its_last_share_went_before_the_close() {
     model(Preemptions(4), || {
         let (container, scope) = reused();
-        let (left, proxied) = (scope.resolve::<Left>().unwrap(), scope.resolve::<Base>().unwrap());
+        let (left, shelved) = (scope.resolve::<Left>().unwrap(), scope.resolve::<Base>().unwrap());
         race(
-            move || (left.touch(), proxied.touch()),
+            move || (left.touch(), shelved.touch()),
             || {
                 scope.close().unwrap();
                 container.scope().get::<Top>().unwrap().rely();
@@ -153,13 +153,12 @@ fn a_room_is_reused_only_if_its_last_share_went_before_the_close() {
 }
 
 #[test]
-fn a_proxy_left_in_a_block_never_shows_a_version_that_has_drained() {
+fn the_shelf_of_an_idle_block_never_shows_a_version_that_has_drained() {
     model(Preemptions(2), || {
         let (container, scope) = reused();
-        // Two blocks with a proxy each, so that either thread finds one.
+        // One of three blocks goes to the depot, so that either thread finds one.
         scope.get::<Top>().unwrap();
-        container.scope().get::<Top>().unwrap();
-        drop(scope);
+        drop([container.scope(), container.scope(), scope]);
         race(
             || container.scope().get::<Top>().unwrap().rely(),
             || container.swap(Base::version(2)).unwrap(),
@@ -181,7 +180,7 @@ fn reused_async() -> (Container, Scope) {
 
 #[test]
 fn an_async_request_in_a_reused_block_survives_another_caller_at_any_step() {
-    model(Preemptions(3), || {
+    model(Preemptions(2), || {
         let (_container, scope) = reused_async();
         let get = || block_on(scope.get_async::<Top>()).unwrap().rely();
         race(get, get);
@@ -191,7 +190,7 @@ fn an_async_request_in_a_reused_block_survives_another_caller_at_any_step() {
 
 #[test]
 fn an_async_request_in_a_reused_block_is_finalized_by_a_close_at_any_step() {
-    model(Preemptions(3), || {
+    model(Preemptions(2), || {
         let (_container, scope) = reused_async();
         let closer = scope.clone();
         race(

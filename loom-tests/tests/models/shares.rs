@@ -8,7 +8,7 @@ fn clone_use_and_drop(dep: Dep<Base>) {
     clone.touch();
 }
 
-/// `Top` holds a share of `Base` too, which the close gives up without atomics.
+/// `Top` holds a loan of `Base`, which its drop pays back without atomics.
 fn scoped() -> Container {
     container(|services| {
         services.scoped(Base::new).finalizer(Base::finalize);

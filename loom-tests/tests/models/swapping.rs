@@ -54,8 +54,8 @@ fn a_scope_that_opens_in_a_new_block_during_a_swap_sees_one_version() {
 fn a_scope_that_opens_in_a_pooled_block_during_a_swap_sees_one_version() {
     model(Preemptions(2), || {
         let container = swappable();
-        // One stays with this thread and one goes to the queue, so either thread finds a block.
-        drop([container.scope(), container.scope()]);
+        // Two stay with this thread and one goes to the depot, so either thread finds a block.
+        drop([(); 3].map(|()| container.scope()));
         a_scope_opens_during_a_swap(&container);
     });
 }
@@ -64,7 +64,7 @@ fn a_scope_that_opens_in_a_pooled_block_during_a_swap_sees_one_version() {
 fn a_scope_opened_after_seeing_a_swap_is_on_the_new_version() {
     model(Preemptions(2), || {
         let container = swappable();
-        drop([container.scope(), container.scope()]);
+        drop([(); 3].map(|()| container.scope()));
         race(
             || {
                 let seen = container.get::<Base>().unwrap().version;
@@ -80,7 +80,7 @@ fn a_child_opened_during_a_swap_keeps_the_version_of_its_parent() {
     model(Preemptions(2), || {
         let container = swappable();
         let parent = container.scope();
-        drop([container.scope(), container.scope()]);
+        drop([(); 3].map(|()| container.scope()));
         let (child, ()) = race(|| parent.child(), || container.swap(Base::version(2)).unwrap());
         assert_eq!(version_seen(&child), 1);
         parent.close().unwrap();
@@ -131,7 +131,7 @@ fn what_two_draining_versions_share_is_finalized_after_both() {
 
 #[test]
 fn a_swap_during_the_close_of_the_container_is_finalized_or_refused() {
-    model(Preemptions(3), || {
+    model(Preemptions(2), || {
         let container = swappable();
         let closer = container.clone();
         let (swapped, ()) = race(

@@ -7,6 +7,8 @@ thread_local! {
     static LIVE: Cell<isize> = const { Cell::new(0) };
 }
 
+const MAX_OVERWRITTEN: usize = 2048;
+
 struct Counting;
 
 #[global_allocator]
@@ -23,7 +25,11 @@ unsafe impl GlobalAlloc for Counting {
     unsafe fn dealloc(&self, start: *mut u8, layout: Layout) {
         LIVE.set(LIVE.get() - 1);
         // SAFETY: the caller's promise.
-        unsafe { System.dealloc(start, layout) }
+        unsafe {
+            // So that a use after free fails. The call keeps the write from being optimised out.
+            start.write_bytes(0xDD, layout.size().min(MAX_OVERWRITTEN));
+            System.dealloc(std::hint::black_box(start), layout);
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::{allocator, journal};
 use loom::thread::JoinHandle;
+use slotwire_modelled::Container;
 use std::cell::Cell;
 use std::sync::{Arc, Once};
 
@@ -25,6 +26,7 @@ pub fn model(bound: Preemptions, scenario: impl Fn() + Send + Sync + 'static) {
     let scenario = Arc::new(scenario);
     // loom's first run on a thread makes allocations that it keeps.
     explorer.check(|| {});
+    Container::forget_execution();
     let live_before = allocator::live();
     // loom remembers only the last access to an atomic, so a thread's own load can hide another's
     // from the write that follows it. Starting from both ends finds schedules that this skips.
@@ -43,6 +45,7 @@ pub fn model(bound: Preemptions, scenario: impl Fn() + Send + Sync + 'static) {
 }
 
 fn audit() {
+    Container::forget_execution();
     assert_eq!(PANICS.take(), 0, "the container caught a panic");
     journal::audit();
 }
@@ -53,8 +56,10 @@ fn count_panics() {
     INSTALL.call_once(|| {
         let print = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
-            PANICS.set(PANICS.get() + 1);
-            print(panic);
+            // A panic during another prints a backtrace, which on loom's stacks may never end.
+            if PANICS.replace(PANICS.get() + 1) == 0 {
+                print(panic);
+            }
         }));
     });
 }

@@ -9,7 +9,7 @@ mod service;
 pub use executor::{block_on, poll_once, yield_once};
 pub use explore::{Preemptions, model, race, spawn};
 pub use journal::{dropped, finalized, made, reported};
-pub use service::{Base, Left, Other, Right, Top};
+pub use service::{Base, Flag, Left, Other, Right, Top};
 pub use slotwire_modelled::*;
 
 /// A container whose hook writes to the journal.

@@ -7,13 +7,13 @@ use std::convert::Infallible;
 use std::ops::Deref;
 
 /// A plain flag. loom fails the model unless the container orders every write to it.
-struct Flag(UnsafeCell<bool>);
+pub struct Flag(UnsafeCell<bool>);
 
 // SAFETY: loom runs one thread at a time, and panics ahead of any access that would race.
 unsafe impl Sync for Flag {}
 
 impl Flag {
-    fn new() -> Self {
+    pub fn new() -> Self {
         let flag = Self(UnsafeCell::new(false));
         flag.replace(false);
         flag
@@ -24,7 +24,7 @@ impl Flag {
         self.0.with(|flag| unsafe { *flag })
     }
 
-    fn replace(&self, value: bool) -> bool {
+    pub fn replace(&self, value: bool) -> bool {
         // SAFETY: as above.
         self.0.with_mut(|flag| unsafe { flag.replace(value) })
     }

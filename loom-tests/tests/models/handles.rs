@@ -1,4 +1,4 @@
-//! The spin lock of a scope's block, and the count of handles that it guards.
+//! The count of a scope's handles, and what its clones do at once.
 
 use crate::support::*;
 
@@ -52,7 +52,6 @@ fn the_last_of_two_clones_of_a_closed_scope_drops_what_the_other_borrowed() {
     });
 }
 
-/// Inheriting holds the child's lock and then the parent's. A close must never hold them in reverse.
 #[test]
 fn a_grandchild_that_inherits_does_not_deadlock_with_the_close_of_its_ancestor() {
     model(Preemptions(2), || {

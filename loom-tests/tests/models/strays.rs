@@ -1,11 +1,11 @@
-//! A block's proxy of a singleton stays from scope to scope, with any stray `Dep` still on it.
+//! A singleton stays on its shelf from scope to scope, with stray `Dep`s that were lent from there.
 
 use crate::support::*;
 
-/// Holds a share of the proxy, which was counted without atomics.
+/// Holds a loan of the singleton.
 struct Holder(Dep<Base>);
 
-/// Also returns two `Dep`s that count on the proxy in this thread's idle block.
+/// Also returns two `Dep`s that have outlived the scope in this thread's idle block.
 fn with_strays() -> (Container, Dep<Base>, Dep<Holder>) {
     let container = container(|services| {
         services.value(Base::version(1)).swappable().finalizer(Base::finalize);
@@ -24,7 +24,7 @@ fn use_and_drop(base: Dep<Base>, holder: Dep<Holder>) {
 }
 
 #[test]
-fn strays_of_one_scope_go_while_the_next_counts_on_the_same_proxy() {
+fn strays_of_one_scope_go_while_the_next_borrows_the_same_singleton() {
     model(Preemptions(3), || {
         let (container, base, holder) = with_strays();
         let next = container.scope();
@@ -42,7 +42,7 @@ fn strays_of_one_scope_go_while_the_next_counts_on_the_same_proxy() {
 }
 
 #[test]
-fn strays_go_while_a_swap_evicts_the_block_of_their_proxy() {
+fn strays_go_while_a_swap_evicts_the_block_of_their_scope() {
     model(Preemptions(3), || {
         let (container, base, holder) = with_strays();
         race(|| use_and_drop(base, holder), || container.swap(Base::version(2)).unwrap());
@@ -60,7 +60,7 @@ fn strays_go_while_the_container_closes() {
 }
 
 #[test]
-fn strays_go_while_a_stale_scope_gives_up_their_proxy() {
+fn strays_go_while_a_stale_scope_gives_up_their_shelf() {
     model(Preemptions(3), || {
         let (container, base, holder) = with_strays();
         let stale = container.scope();
