@@ -58,6 +58,8 @@ fn close_async_fails_if_the_container_closed_the_child_that_failed() {
     spawned.nudge();
 
     assert_fails_for_a_descendant(close.finish(), &log);
+    // The rest of the container's close is still queued, and its own spawner holds that queue.
+    spawned.run();
 }
 
 #[test]
